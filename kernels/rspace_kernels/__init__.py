@@ -1,0 +1,1 @@
+"""Array-in, array-out Numba kernels of rspace. Nothing here is public API."""

@@ -1,0 +1,8 @@
+"""AC optimal power flow by reduced-space and full-space interior-point methods."""
+
+from rspace.case.tables import Case
+from rspace.errors import InputError, PowerFlowError, RspaceError, RspaceWarning
+
+__version__ = "0.1.0"
+
+__all__ = ["Case", "InputError", "PowerFlowError", "RspaceError", "RspaceWarning"]

@@ -1,0 +1,1 @@
+"""Cases as users have them: read, check and write."""

@@ -1,0 +1,77 @@
+"""What the interior-point loop reports: a record per iteration, and why it stopped."""
+
+from enum import StrEnum
+from time import perf_counter
+from typing import NamedTuple
+
+#: derivatives: values and derivatives of the model. assembly: forming the condensed matrix.
+#: refactorization: sparse LU of G_x. reduction: forming the dense reduced matrix.
+#: factorization: block LDL' or dense Cholesky. solve: back-solves and refinement.
+#: projection: Newton's method on the state equation. other: vector work and the line search.
+PHASES = (
+    "setup",
+    "derivatives",
+    "assembly",
+    "refactorization",
+    "reduction",
+    "factorization",
+    "solve",
+    "projection",
+    "other",
+)
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    ACCEPTABLE = "acceptable"
+    INFEASIBLE = "infeasible"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+
+
+class Iteration(NamedTuple):
+    """One iterate, and the step that led to it. Record 0 is the starting point."""
+
+    iteration: int
+    objective: float  # in the problem's own units
+    primal_infeasibility: float
+    dual_infeasibility: float
+    complementarity: float
+    barrier: float
+    step_primal: float
+    step_dual: float
+    regularization: float
+    refinements: int
+    condition: float  # of the reduced matrix; NaN unless asked for
+    mode: str  # "adaptive", "monotone" or "restoration"
+    note: str  # a change of strategy in words, else ""
+    seconds: tuple[float, ...]  # spent since the previous record, in the order of PHASES
+
+
+class Stopwatch:
+    """Charges every moment of a solve to one phase."""
+
+    def __init__(self) -> None:
+        self.restart()
+
+    def restart(self) -> None:
+        self.started = self._last = perf_counter()
+        self._spent = dict.fromkeys(PHASES, 0.0)
+
+    def lap(self, phase: str) -> None:
+        """Charge the time since the previous lap to `phase`."""
+        now = perf_counter()
+        self._spent[phase] += now - self._last
+        self._last = now
+
+    def collect(self) -> tuple[float, ...]:
+        """Return the times by phase since the previous call."""
+        self.lap("other")
+        spent, self._spent = self._spent, dict.fromkeys(PHASES, 0.0)
+        return tuple(spent.values())
+
+    @property
+    def elapsed(self) -> float:
+        return perf_counter() - self.started

@@ -1,0 +1,1 @@
+"""KKT systems: the linear algebra of one interior-point step."""

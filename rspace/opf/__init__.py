@@ -1,0 +1,1 @@
+"""The AC optimal power flow model, in per unit."""
