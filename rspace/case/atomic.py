@@ -1,0 +1,65 @@
+"""Write files so that a reader sees the old content or the new, and never a part."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rspace.errors import InputError
+
+PathName = str | os.PathLike[str]
+
+
+def check_target(path: PathName, suffixes: Collection[str]) -> Path:
+    """Refuse a path that has none of `suffixes` or cannot be written. Nothing is left behind."""
+    with write_errors(path):
+        target = Path(path).expanduser()
+        if target.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder")
+        if target.suffix.lower() not in suffixes:
+            raise InputError(f"cannot write {path}: the name must end in {' or '.join(suffixes)}")
+        if not target.parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {target.parent}")
+        _create_beside(target.resolve()).unlink()
+    return target
+
+
+@contextmanager
+def atomic_path(path: PathName) -> Iterator[Path]:
+    """Yield a temporary file that replaces `path` if the block ends without an exception.
+
+    A symbolic link is written through, and an existing file keeps its permissions.
+    """
+    with write_errors(path):
+        target = Path(path).resolve()
+        temporary = _create_beside(target)
+        try:
+            yield temporary
+            with temporary.open("rb+") as written:
+                os.fsync(written.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def write_errors(path: PathName) -> Iterator[None]:
+    """Report the operating system's refusals as `InputError`."""
+    try:
+        yield
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise InputError(f"cannot write {path}: {reason}") from error
+
+
+def _create_beside(target: Path) -> Path:
+    # A rename would replace a read-only file or a device without complaint.
+    if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+        raise OSError("it is read-only or not a regular file")
+    temporary = target.with_name(f".rspace-{secrets.token_hex(6)}.tmp")
+    temporary.touch(exist_ok=False)
+    return temporary

@@ -1,0 +1,3 @@
+"""What every saved result has in common, whatever its format."""
+
+TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")

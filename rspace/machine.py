@@ -1,0 +1,51 @@
+"""The hardware and software that a solve runs on."""
+
+import platform
+import subprocess
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+_PACKAGES = ("rspace", "numpy", "scipy", "numba", "llvmlite", "h5py")
+
+
+def describe_machine() -> dict[str, str]:
+    """Return the processor, memory, system and versions. Nothing names the host or its user."""
+    return dict(_describe())
+
+
+@cache
+def _describe() -> dict[str, str]:
+    import psutil
+
+    logical = psutil.cpu_count() or 1
+    process = psutil.Process()
+    usable = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else logical
+    return {
+        "cpu": _processor_name(),
+        "cores": str(psutil.cpu_count(logical=False) or logical),
+        "usable_threads": str(usable),
+        "memory": f"{psutil.virtual_memory().total / 2**30:.1f} GiB",
+        "system": f"{platform.system()} {platform.machine()}",
+        "python": platform.python_version(),
+        **{name: _version(name) for name in _PACKAGES},
+    }
+
+
+def _processor_name() -> str:
+    with suppress(OSError, subprocess.SubprocessError):
+        if platform.system() == "Darwin":
+            command = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]
+            return subprocess.check_output(command, text=True).strip()
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "unknown"

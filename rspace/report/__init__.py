@@ -1,0 +1,1 @@
+"""Results for people to look at: the text summary and the plot."""
