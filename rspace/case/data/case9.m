@@ -1,0 +1,47 @@
+function mpc = case9
+% The 9-bus, 3-generator test system.
+% Source: J. H. Chow (editor), Time-Scale Modeling of Dynamic Networks with Applications to
+% Power Systems, Springer, 1982, page 70, with the limits and costs that MATPOWER 8.1 gives it.
+
+mpc.version = '2';
+mpc.baseMVA = 100;
+
+% BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN
+mpc.bus = [
+  1 3 0 0 0 0 1 1 0 345 1 1.1 0.9;
+  2 2 0 0 0 0 1 1 0 345 1 1.1 0.9;
+  3 2 0 0 0 0 1 1 0 345 1 1.1 0.9;
+  4 1 0 0 0 0 1 1 0 345 1 1.1 0.9;
+  5 1 90 30 0 0 1 1 0 345 1 1.1 0.9;
+  6 1 0 0 0 0 1 1 0 345 1 1.1 0.9;
+  7 1 100 35 0 0 1 1 0 345 1 1.1 0.9;
+  8 1 0 0 0 0 1 1 0 345 1 1.1 0.9;
+  9 1 125 50 0 0 1 1 0 345 1 1.1 0.9;
+];
+
+% GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF
+mpc.gen = [
+  1 72.3 27.03 300 -300 1.04 100 1 250 10 0 0 0 0 0 0 0 0 0 0 0;
+  2 163 6.54 300 -300 1.025 100 1 300 10 0 0 0 0 0 0 0 0 0 0 0;
+  3 85 -10.95 300 -300 1.025 100 1 270 10 0 0 0 0 0 0 0 0 0 0 0;
+];
+
+% F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX
+mpc.branch = [
+  1 4 0 0.0576 0 250 250 250 0 0 1 -360 360;
+  4 5 0.017 0.092 0.158 250 250 250 0 0 1 -360 360;
+  5 6 0.039 0.17 0.358 150 150 150 0 0 1 -360 360;
+  3 6 0 0.0586 0 300 300 300 0 0 1 -360 360;
+  6 7 0.0119 0.1008 0.209 150 150 150 0 0 1 -360 360;
+  7 8 0.0085 0.072 0.149 250 250 250 0 0 1 -360 360;
+  8 2 0 0.0625 0 250 250 250 0 0 1 -360 360;
+  8 9 0.032 0.161 0.306 250 250 250 0 0 1 -360 360;
+  9 4 0.01 0.085 0.176 250 250 250 0 0 1 -360 360;
+];
+
+% MODEL STARTUP SHUTDOWN NCOST COST
+mpc.gencost = [
+  2 1500 0 3 0.11 5 150;
+  2 2000 0 3 0.085 1.2 600;
+  2 3000 0 3 0.1225 1 335;
+];

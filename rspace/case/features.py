@@ -1,0 +1,69 @@
+"""What a case's other fields ask for: extensions to refuse, and data that goes unused."""
+
+from collections.abc import Mapping, Sized
+
+import numpy as np
+
+from rspace.case.tables import Case
+from rspace.errors import InputError
+
+#: Fields that change MATPOWER's problem whenever they are present.
+_ALWAYS_APPLIED = {
+    "A": "user-defined linear constraints",
+    "N": "user-defined costs",
+    "user_constraints": "user-defined nonlinear constraints",
+    "userfcn": "callbacks that extend the problem",
+}
+
+#: Fields that count in MATPOWER only once they are switched on.
+_OPTIONAL = {
+    "reserves": "reserve requirements",
+    "if": "interface limits",
+    "softlims": "soft limits",
+}
+
+#: Labels, and what a solver records about an earlier run. No one expects these to be used.
+_DESCRIPTIVE = {"areas", "rspace", "order", "raw", "om", "x", "mu", "var", "lin", "nle", "nli"}
+_DESCRIPTIVE |= {"nln", "qdc", "nlc", "cost", "g", "dg", "et", "iterations", "task"}
+
+
+def refuse_extensions(case: Case) -> None:
+    """Raise InputError if a field would make MATPOWER solve a problem that rspace cannot state."""
+    for name, meaning in _ALWAYS_APPLIED.items():
+        value = case.fields.get(name)
+        if not _is_empty(value):
+            status = value.get("status") if isinstance(value, Mapping) else None
+            if isinstance(status, Mapping) and status:
+                meaning += ": " + ", ".join(map(str, status))
+            raise InputError(
+                f"{case.name}: mpc.{name} ({meaning}) is not supported; "
+                "remove it to solve the case without it"
+            )
+
+
+def unused_data(case: Case, dclines: bool) -> list[str]:
+    """Return one sentence for each table that is present and has no effect on the solution."""
+    sentences = []
+    if not dclines and case.dcline is not None and (count := len(case.dcline)):
+        lines = "1 DC line" if count == 1 else f"{count} DC lines"
+        sentences.append(f"mpc.dcline ({lines}) is not used, because DC lines are not switched on.")
+    for name, value in case.fields.items():
+        if name in _OPTIONAL and not _is_empty(value):
+            sentences.append(f"mpc.{name} ({_OPTIONAL[name]}) is not used.")
+        elif name not in _DESCRIPTIVE and _is_table(value):
+            sentences.append(f"mpc.{name} is not used.")
+    return sentences
+
+
+def _is_empty(value: object) -> bool:
+    if hasattr(value, "shape"):
+        return 0 in value.shape
+    return value is None or (isinstance(value, Sized) and len(value) == 0)
+
+
+def _is_table(value: object) -> bool:
+    """Tell numbers in bulk from names, notes and single values."""
+    if isinstance(value, list):
+        first_row = value[0] if value and isinstance(value[0], list) else []
+        return any(not isinstance(cell, str) for cell in first_row)
+    return isinstance(value, np.ndarray | Mapping) and not _is_empty(value)
