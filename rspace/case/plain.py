@@ -1,0 +1,57 @@
+"""Bring the values of `Case.fields`, which users may edit, into the few kinds that get saved."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rspace.errors import InputError
+
+_FIELD_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
+_NOT_TEXT = re.compile(r"[\x00\ud800-\udfff]")
+
+
+def plain_fields(fields: Mapping[str, Any], where: str = "mpc") -> dict[str, Any]:
+    """Return `fields` with each value a float, matrix, str, list of str, list of rows or dict."""
+    for name in fields:
+        if not (isinstance(name, str) and _FIELD_NAME.fullmatch(name)):
+            raise InputError(f"cannot save field {name!r} of {where}: it is not a MATLAB name")
+    return {name: _plain(value, f"{where}.{name}") for name, value in fields.items()}
+
+
+def is_names(value: Any) -> bool:
+    """Tell whether `value` stands for a cell array with one column of text."""
+    return isinstance(value, list) and all(isinstance(item, str) for item in value)
+
+
+def cell_rows(cell: list[Any]) -> list[list[Any]]:
+    return [[name] for name in cell] if is_names(cell) else cell
+
+
+def _plain(value: Any, where: str) -> Any:
+    if isinstance(value, str):
+        if _NOT_TEXT.search(value):
+            raise InputError(f"cannot save {where}: {value!r} is not valid text")
+        return str(value)
+    if isinstance(value, Mapping):
+        return plain_fields(value, where)
+    if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
+        return _plain(value.tolist(), where)
+    if isinstance(value, list | tuple):
+        return _plain_cell(value, where)
+    if value is None:
+        return np.zeros((0, 0))
+    matrix = np.atleast_2d(value.toarray() if hasattr(value, "toarray") else value)
+    if matrix.ndim > 2 or matrix.dtype.kind not in "biuf":
+        raise InputError(f"cannot save {where}: it is not text, a real matrix, a list or a dict")
+    return float(matrix[0, 0]) if matrix.size == 1 else matrix.astype(float)
+
+
+def _plain_cell(cell: list[Any] | tuple[Any, ...], where: str) -> list[Any]:
+    if all(isinstance(item, str) for item in cell):
+        return [_plain(name, where) for name in cell]
+    rows = [row if isinstance(row, list | tuple) else [row] for row in cell]
+    if len({len(row) for row in rows}) > 1:
+        raise InputError(f"cannot save {where}: its rows differ in length")
+    return [[_plain(item, where) for item in row] for row in rows if row]

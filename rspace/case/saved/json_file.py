@@ -1,0 +1,102 @@
+"""A result as strict JSON, which has no Inf or NaN: those are written as text."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rspace.case.atomic import atomic_path
+from rspace.case.layout import (
+    FORMAT,
+    FORMAT_VERSION,
+    TABLES,
+    Summary,
+    check_format,
+    column_names,
+    header_of,
+    spell,
+    tables_of,
+)
+from rspace.case.plain import is_names
+from rspace.case.tables import Case, Table
+
+
+def write(case: Case, path: Path, summary: Summary) -> None:
+    tables = tables_of(case)
+    header = {key: _number(v) for key, v in header_of(case, summary).items()}
+    columns = {name: column_names(name, table.shape[1]) for name, table in tables.items()}
+    members = [f"{_dump(key)}: {_dump(v)}" for key, v in {**header, "columns": columns}.items()]
+    for name, table in tables.items():
+        rows = ",\n".join(f"  {_dump(row)}" for row in _rows(table))
+        members.append(f'"{name}": [\n{rows}\n]')
+    members.append(f'"fields": {_dump(_encode(case.fields)["struct"])}')
+    with atomic_path(path) as temporary:
+        temporary.write_text("{\n" + ",\n".join(members) + "\n}\n", encoding="ascii", newline="")
+
+
+def read(path: Path) -> tuple[dict[str, Any], dict[str, Table], dict[str, Any]]:
+    """Return the header, the tables and the fields."""
+    content = json.loads(path.read_bytes())
+    check_format(content if isinstance(content, dict) else {}, FORMAT, FORMAT_VERSION, path)
+    columns = content.pop("columns")
+    tables = {
+        name: _matrix(content.pop(name), len(columns[name]), name)
+        for name in TABLES
+        if name in content
+    }
+    fields = _decode({"struct": content.pop("fields")})
+    return content, tables, fields
+
+
+def _dump(value: Any) -> str:
+    return json.dumps(value, allow_nan=False)
+
+
+def _number(value: Any) -> Any:
+    return spell(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _rows(matrix: Table) -> list[list[Any]]:
+    rows = matrix.tolist()
+    for i, j in np.argwhere(~np.isfinite(matrix)).tolist():
+        rows[i][j] = spell(rows[i][j])
+    return rows
+
+
+def _matrix(rows: list[Any], width: int, name: str) -> Table:
+    for k, row in enumerate(rows):
+        if not isinstance(row, list) or len(row) != width:
+            raise ValueError(f"{name} row {k + 1} is not a list of {width} numbers")
+        for cell in row:
+            if type(cell) not in (float, int) and cell not in ("Inf", "-Inf", "NaN"):
+                raise ValueError(f"{name} row {k + 1} holds {_dump(_number(cell))}, not a number")
+    return np.array(rows, dtype=float).reshape(len(rows), width)
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, str) or is_names(value):
+        return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else {"number": spell(value)}
+    if isinstance(value, dict):
+        return {"struct": {name: _encode(item) for name, item in value.items()}}
+    if isinstance(value, list):
+        return {"cell": [[_encode(item) for item in row] for row in value]}
+    return {"matrix": _rows(value), "width": value.shape[1]}
+
+
+def _decode(value: Any) -> Any:
+    match value:
+        case int(number) | float(number) | {"number": str(number)}:
+            return float(number)
+        case {"struct": dict(members)}:
+            return {name: _decode(item) for name, item in members.items()}
+        case {"cell": list(rows)}:
+            return [[_decode(item) for item in row] for row in rows]
+        case {"matrix": list(rows), "width": int(width)}:
+            return _matrix(rows, width, "a matrix in fields,")
+    if isinstance(value, str) or is_names(value):
+        return value
+    raise ValueError(f"fields holds {str(value)[:60]}, which is of no known kind")
