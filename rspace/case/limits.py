@@ -1,8 +1,18 @@
-"""Bounds on what an input may ask of the reader. The largest public case is 20 MB."""
+"""Bounds on what an input may ask of the reader. The largest public case has 23 MB."""
 
 #: Bytes in a file, and in a compressed file once it is unpacked.
-MAX_FILE_BYTES = 512 * 2**20
-#: Depth of brackets, blocks, structs and cell arrays.
-MAX_NESTING = 40
-#: Elements in one array.
-MAX_ELEMENTS = 50_000_000
+MAX_FILE_BYTES = 256 * 2**20
+#: Depth of expressions, blocks, structs and cell arrays.
+MAX_NESTING = 64
+#: Numbers in one array.
+MAX_ELEMENTS = 25_000_000
+#: Cells in one cell array.
+MAX_CELLS = 1_000_000
+#: Numbers that the statements of a file create or copy, in all.
+MAX_WORK = 200_000_000
+#: Tokens of code. A plain table, or a plain row of one, is a single token.
+MAX_TOKENS = 2_000_000
+#: Operations evaluated, loops included.
+MAX_STEPS = 2_000_000
+#: Other cases that a file loads, directly or not.
+MAX_LOADS = 10

@@ -1,16 +1,17 @@
 """Load a case from a name, a file or a dictionary."""
 
 import os
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from rspace.case.build import build_case, normalized
+from rspace.case.matlab.interpreter import run
+from rspace.case.matlab.values import Budget, exported
 from rspace.case.names import find_case
 from rspace.case.tables import Case
-from rspace.errors import InputError
+from rspace.case.text import decode, read_bytes
 
 
 def load_case(source: str | os.PathLike[str] | Mapping[str, Any] | Case) -> Case:
@@ -21,20 +22,7 @@ def load_case(source: str | os.PathLike[str] | Mapping[str, Any] | Case) -> Case
         copied = {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in source.items()}
         return build_case(copied, "case", "the case dictionary")
     path = find_case(source)
-    text = re.sub(r"%.*", "", path.read_text(errors="replace"))
-    struct: dict[str, Any] = {}
-    form = r"\s*(?:function.*|mpc\.(\w+) = (?:\[([^\]]*)\]|\{([^}]*)\}|'(.*)'|([\d.]+));)"
-    position = 0
-    while match := re.compile(form).match(text, position):
-        key, matrix, cells, string, number = match.groups()
-        position = match.end()
-        if matrix is not None:
-            struct[key] = np.loadtxt(matrix.replace(";", "\n").splitlines(), ndmin=2)
-        elif cells is not None:
-            struct[key] = re.findall(r"'(.*)'", cells)
-        elif key:
-            struct[key] = string or float(number)
-    if rest := text[position:].lstrip():
-        line = text.count("\n", 0, len(text) - len(rest)) + 1
-        raise InputError(f"{path}, line {line}: this statement is not supported")
-    return build_case(struct, path.stem, str(path))
+    text, _ = decode(read_bytes(path), str(path))
+    return build_case(
+        exported(run(text, str(path), lambda name: None, Budget())), path.stem, str(path)
+    )

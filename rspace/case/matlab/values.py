@@ -1,0 +1,187 @@
+"""The evaluator's values, and the budget that bounds their making.
+
+A matrix is a two-dimensional array of float64 or bool, a cell array is one of objects, a string
+is a str and a struct is a dict. Whatever a variable holds is its own copy, so an assignment to a
+few entries can work in place.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rspace.case.limits import MAX_CELLS, MAX_ELEMENTS, MAX_NESTING, MAX_STEPS, MAX_WORK
+from rspace.case.matlab.syntax import Refusal
+
+Value = Any
+
+#: What one cell or field costs beside one number.
+_CELL_COST = MAX_ELEMENTS // MAX_CELLS
+
+
+class Budget:
+    """What a file has used so far, together with the files that it loads."""
+
+    def __init__(self) -> None:
+        self.steps = 0
+        self.work = 0.0
+        self.loads = 0
+
+    def step(self, count: int = 1) -> None:
+        self.steps += count
+        if self.steps > MAX_STEPS:
+            raise Refusal(f"the file needs more than the limit of {MAX_STEPS:,} operations")
+
+    def spend(self, elements: float) -> None:
+        self.work += elements
+        if self.work > MAX_WORK:
+            raise Refusal(f"the file computes more than the limit of {MAX_WORK:,} numbers")
+
+    def allocate(self, rows: float, columns: float = 1, cells: bool = False) -> None:
+        """Call this before making an array of that shape."""
+        limit = MAX_CELLS if cells else MAX_ELEMENTS
+        if max(rows, columns, rows * columns) > limit:
+            shape = f"{rows:.15g} by {columns:.15g}"
+            raise Refusal(f"an array of {shape} is beyond the limit of {limit:,} entries")
+        self.spend(rows * columns * (_CELL_COST if cells else 1))
+
+
+def is_cell(value: Value) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype == object
+
+
+def describe(value: Value) -> str:
+    if isinstance(value, np.ndarray):
+        return (
+            f"a {value.shape[0]} by {value.shape[1]} {'cell array' if is_cell(value) else 'matrix'}"
+        )
+    return {str: "text", dict: "a struct"}.get(type(value), "':'")
+
+
+def shape_of(value: Value) -> tuple[int, ...]:
+    if isinstance(value, str):
+        return (1, len(value)) if value else (0, 0)
+    return value.shape if isinstance(value, np.ndarray) else (1, 1)
+
+
+def matrix(value: Any) -> np.ndarray:
+    """Return a number, or a sequence of them, as a row."""
+    return np.array(value, dtype=np.float64, ndmin=2)
+
+
+def numbers(value: Value) -> np.ndarray:
+    if not isinstance(value, np.ndarray) or value.dtype == object:
+        raise Refusal(f"expected numbers, not {describe(value)}")
+    return value.astype(np.float64, copy=False)
+
+
+def truths(value: Value) -> np.ndarray:
+    array = numbers(value)
+    if np.isnan(array).any():
+        raise Refusal("NaN is neither true nor false")
+    return array != 0
+
+
+def scalar(value: Value) -> float:
+    if numbers(value).size != 1:
+        raise Refusal(f"expected one number, not {describe(value)}")
+    return float(value.item())
+
+
+def whole(value: Value) -> int:
+    number = scalar(value)
+    if not number.is_integer():
+        raise Refusal(f"expected a whole number, not {number:.15g}")
+    return int(number)
+
+
+def text(value: Value) -> str:
+    if not isinstance(value, str):
+        raise Refusal(f"expected text, not {describe(value)}")
+    return value
+
+
+def boxed(value: Value) -> np.ndarray:
+    cell = np.empty((1, 1), dtype=object)
+    cell[0, 0] = value
+    return cell
+
+
+def blank(rows: int, columns: int, dtype: Any) -> np.ndarray:
+    """Return zeros, or for a cell array empty matrices."""
+    array = np.zeros((rows, columns), dtype=dtype)
+    if is_cell(array):
+        array.fill(np.zeros((0, 0)))
+    return array
+
+
+def owned(value: Value, budget: Budget, depth: int = 0) -> Value:
+    """Return a deep copy, to be stored `depth` levels inside a variable."""
+    if depth > MAX_NESTING:
+        raise Refusal(f"the data is nested deeper than the limit of {MAX_NESTING}")
+    if isinstance(value, str):
+        budget.spend(len(value))
+        return value
+    if isinstance(value, dict):
+        budget.step(len(value))
+        return {key: owned(item, budget, depth + 1) for key, item in value.items()}
+    if not isinstance(value, np.ndarray):
+        raise Refusal("':' stands for a whole row or column, and only in a subscript")
+    budget.allocate(*value.shape, cells=is_cell(value))
+    copy = value.copy()
+    if is_cell(copy):
+        flat = copy.reshape(-1)
+        for index, item in enumerate(flat):
+            flat[index] = owned(item, budget, depth + 1)
+    return copy
+
+
+def concatenate(
+    parts: Sequence[Value], axis: int, budget: Budget, positions: Sequence[int] | None = None
+) -> Value:
+    """Join side by side (axis 1) or one above another (axis 0). Empty parts take no room."""
+    if len(parts) == 1:
+        return parts[0]
+    kept = [(at, part) for at, part in enumerate(parts) if 0 not in shape_of(part)]
+    if not kept:
+        return max(parts, key=lambda part: sum(shape_of(part)), default=np.zeros((0, 0)))
+    all_text = all(isinstance(part, str) for _, part in kept)
+    cells = any(is_cell(part) for part in parts)
+    if all_text and not cells and (axis == 1 or len(kept) == 1):
+        budget.allocate(1, sum(len(part) for _, part in kept))
+        return "".join(part for _, part in kept)
+    if cells or all_text:  # A character matrix is kept as a column of strings.
+        arrays = [part if is_cell(part) else boxed(part) for _, part in kept]
+    else:
+        for _, part in kept:
+            numbers(part)
+        arrays = [part for _, part in kept]
+    sizes = [array.shape[1 - axis] for array in arrays]
+    if len(set(sizes)) > 1:
+        usual = Counter(sizes).most_common(1)[0][0]
+        at, size = next((at, n) for (at, _), n in zip(kept, sizes, strict=True) if n != usual)
+        if axis == 1:
+            raise Refusal(f"parts with {usual} and {size} rows cannot stand side by side")
+        message = f"row {at + 1} has {size} values, where others have {usual}"
+        raise Refusal(message, positions[at] if positions else None)
+    length = sum(array.shape[axis] for array in arrays)
+    budget.allocate(*((sizes[0], length) if axis else (length, sizes[0])), cells=is_cell(arrays[0]))
+    return np.concatenate(arrays, axis=axis)
+
+
+def exported(value: Value) -> Any:
+    """Return `value` as `Case.fields` holds it.
+
+    One number is a float. A cell array is a list of rows, or of strings if it is a column of them.
+    """
+    if isinstance(value, dict):
+        return {name: exported(item) for name, item in value.items()}
+    if is_cell(value):
+        cells = value.ravel().tolist()
+        if value.size == 0 or (value.shape[1] == 1 and set(map(type, cells)) == {str}):
+            return cells
+        return [[exported(item) for item in row] for row in value]
+    if isinstance(value, np.ndarray):
+        return float(value.item()) if value.size == 1 else np.array(value, np.float64, order="C")
+    return value
