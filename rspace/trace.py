@@ -159,7 +159,8 @@ def load_trace(path: PathName) -> Trace:
             for name in rows.dtype.names or ()
             if name.startswith("seconds_")
         }
-        return Trace(**columns | {name: read_attributes(file[name]) for name in _GROUPS})
+        columns.update((name, read_attributes(file[name])) for name in _GROUPS)
+        return Trace(**columns)
 
 
 def _row_type(text_width: int) -> np.dtype:

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-# A file of a few bytes can declare a dataset of any size.
-_LARGEST_DATASET = 100_000_000
+from rspace.case.limits import MAX_FILE_BYTES
 
 
 def write_attributes(node: Any, values: Mapping[str, Any]) -> None:
@@ -35,8 +34,9 @@ def read_array(dataset: Any) -> np.ndarray:
     """Return a whole dataset, with text as `str` objects."""
     import h5py
 
-    if dataset.size > _LARGEST_DATASET:
-        raise ValueError(f"{dataset.name} has more than {_LARGEST_DATASET:,} entries")
+    # A file of a few bytes can declare a dataset of any size.
+    if dataset.nbytes > MAX_FILE_BYTES:
+        raise ValueError(f"{dataset.name} is beyond the limit of {MAX_FILE_BYTES // 2**20} MiB")
     if h5py.check_string_dtype(dataset.dtype):
         return np.array(dataset.asstr()[()], dtype=object)
     return np.asarray(dataset[()])

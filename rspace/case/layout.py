@@ -82,7 +82,7 @@ def check_format(header: Mapping[str, Any], wanted: str, newest: int, path: obje
 
 def spell(number: float) -> str:
     """Return the shortest text that MATLAB and Python both read back as exactly `number`."""
-    text = repr(number)
+    text = repr(float(number))
     return text[:-2] if text.endswith(".0") else _NOT_FINITE.get(text, text)
 
 

@@ -54,4 +54,6 @@ def _plain_cell(cell: list[Any] | tuple[Any, ...], where: str) -> list[Any]:
     rows = [row if isinstance(row, list | tuple) else [row] for row in cell]
     if len({len(row) for row in rows}) > 1:
         raise InputError(f"cannot save {where}: its rows differ in length")
+    if all(len(row) == 1 and isinstance(row[0], str) for row in rows):
+        return [_plain(row[0], where) for row in rows]
     return [[_plain(item, where) for item in row] for row in rows if row]

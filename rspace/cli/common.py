@@ -11,6 +11,9 @@ from typing import Annotated, Any
 
 import typer
 
+from rspace.case.atomic import PathName
+from rspace.case.names import find_case
+from rspace.case.write import check_writable
 from rspace.errors import InputError, RspaceError, RspaceWarning
 from rspace.options import CHOICES, Options
 from rspace.report.text import printable
@@ -19,16 +22,23 @@ SOLVED, NOT_SOLVED, BAD_INPUT = 0, 1, 2
 DEFAULTS = Options()
 
 
-def _solver_flag(*names: str, help: str, metavar: str | None = None) -> Any:
+def solver_flag(*names: str, help: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="Solver")
 
 
+def file_flag(help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar="FILE", help=help)
+
+
 def _choice(name: str, help: str) -> Any:
-    return _solver_flag(f"--{name}", metavar="NAME", help=f"{help}: {', '.join(CHOICES[name])}.")
+    return solver_flag(f"--{name}", metavar="NAME", help=f"{help}: {', '.join(CHOICES[name])}.")
 
 
 CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A case file, or a name such as case118.")
+]
+Output = Annotated[
+    str | None, file_flag("Save the result as .m, .mat, .json, .h5 or .csv.", "--output", "-o")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
@@ -38,18 +48,31 @@ Device = Annotated[str, _choice("device", "Where the kernels run")]
 Kkt = Annotated[str, _choice("kkt", "Linear system of redlin")]
 Barrier = Annotated[str, _choice("barrier", "Barrier update")]
 Start = Annotated[str, _choice("start", "Starting point")]
-Tol = Annotated[float, _solver_flag(metavar="T", help="Tolerance of the stopping test.")]
-MaxIter = Annotated[int, _solver_flag(metavar="N", help="Stop after this many iterations.")]
-TimeLimit = Annotated[float | None, _solver_flag(metavar="S", help="Stop after this many seconds.")]
-BatchSize = Annotated[int | None, _solver_flag(metavar="N", help="Columns reduced at a time.")]
-Threads = Annotated[int | None, _solver_flag(metavar="N", help="CPU threads to use.")]
+Tol = Annotated[float, solver_flag(metavar="T", help="Tolerance of the stopping test.")]
+MaxIter = Annotated[int, solver_flag(metavar="N", help="Stop after this many iterations.")]
+TimeLimit = Annotated[float | None, solver_flag(metavar="S", help="Stop after this many seconds.")]
+BatchSize = Annotated[int | None, solver_flag(metavar="N", help="Columns reduced at a time.")]
+Threads = Annotated[int | None, solver_flag(metavar="N", help="CPU threads to use.")]
 DcLines = Annotated[
     bool | None,
-    _solver_flag("--dclines/--no-dclines", help="Model DC lines. By default the case decides."),
+    solver_flag("--dclines/--no-dclines", help="Model DC lines. By default the case decides."),
 ]
 Condition = Annotated[
-    bool, _solver_flag("--condition", help="Record the reduced matrix's condition number.")
+    bool, solver_flag("--condition", help="Record the reduced matrix's condition number.")
 ]
+
+
+def check_output(output: str | None, case: str) -> None:
+    """Refuse now an `--output` that could not be written after the solve, or that is the input."""
+    if output is not None:
+        check_distinct("--output", check_writable(output), {"CASE": find_case(case)})
+
+
+def check_distinct(flag: str, target: Path, others: Mapping[str, PathName | None]) -> None:
+    """Refuse to write `target` over a file that another argument names."""
+    for other_flag, other in others.items():
+        if other is not None and Path(other).expanduser().resolve() == target.resolve():
+            raise InputError(f"{flag} and {other_flag} name the same file, {target}")
 
 
 def notice(text: str) -> None:

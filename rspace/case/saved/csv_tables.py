@@ -1,4 +1,4 @@
-"""Write a result as CSV files, one for each table."""
+"""Write a result as CSV: the summary in the named file, and one file beside it for each table."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ from rspace.case.layout import TABLES, Summary, column_names, header_of, spell, 
 from rspace.case.plain import is_names
 from rspace.case.tables import Case, Table
 
-PARTS = (*TABLES, "fields", "summary")
+PARTS = (*TABLES, "fields")
 
 _LABELS = {"bus": ("bus_name",), "gen": ("gen_name", "gentype", "genfuel")}
 Rows = Iterable[Iterable[str]]
@@ -37,11 +37,12 @@ def write(case: Case, path: Path, summary: Summary) -> None:
     if fields:
         entries = (entry for name, value in fields.items() for entry in _entries(name, value))
         parts["fields"] = [("field", "value"), *entries]
-    parts["summary"] = _summary_rows(case, summary, list(parts))
-    # No file is replaced until all of them are written.
+    files = {path: _summary_rows(case, summary, list(parts))}
+    files |= {part_path(path, part): rows for part, rows in parts.items()}
+    # No file is replaced until all of them are written, and the summary is replaced last.
     with ExitStack() as stack:
-        for part, rows in parts.items():
-            stack.enter_context(atomic_path(part_path(path, part))).write_bytes(_encoded(rows))
+        for target, rows in files.items():
+            stack.enter_context(atomic_path(target)).write_bytes(_encoded(rows))
 
 
 def _table_rows(name: str, table: Table, labels: dict[str, list[str]]) -> Rows:
@@ -77,7 +78,7 @@ def _entries(place: str, value: Any) -> Iterator[tuple[str, str]]:
 
 def _cell(value: Any) -> str:
     if not isinstance(value, str):
-        return "" if value is None else spell(float(value))
+        return "" if value is None else spell(value)
     # A leading apostrophe stops a spreadsheet from running the text. Text that already starts
     # with one gets another, so that removing the first always restores the original.
     risky = value.startswith(("'", "\t", "\r", "\n")) or value.lstrip().startswith(tuple("=+-@"))

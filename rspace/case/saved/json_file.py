@@ -21,6 +21,7 @@ from rspace.case.layout import (
 )
 from rspace.case.plain import is_names
 from rspace.case.tables import Case, Table
+from rspace.case.text import decode, read_bytes
 
 
 def write(case: Case, path: Path, summary: Summary) -> None:
@@ -38,7 +39,8 @@ def write(case: Case, path: Path, summary: Summary) -> None:
 
 def read(path: Path) -> tuple[dict[str, Any], dict[str, Table], dict[str, Any]]:
     """Return the header, the tables and the fields."""
-    content = json.loads(path.read_bytes())
+    text, _ = decode(read_bytes(path), str(path))
+    content = json.loads(text, object_pairs_hook=_without_repeats)
     check_format(content if isinstance(content, dict) else {}, FORMAT, FORMAT_VERSION, path)
     columns = content.pop("columns")
     tables = {
@@ -48,6 +50,15 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, Table], dict[str, Any]]:
     }
     fields = _decode({"struct": content.pop("fields")})
     return content, tables, fields
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in members:
+            raise ValueError(f"the key {key!r} appears twice")
+        members[key] = value
+    return members
 
 
 def _dump(value: Any) -> str:

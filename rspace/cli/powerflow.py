@@ -1,0 +1,31 @@
+"""`rspace powerflow`."""
+
+from typing import Annotated
+
+import typer
+
+import rspace
+from rspace.cli import common
+from rspace.cli.display import show_result
+
+Tol = Annotated[float, common.solver_flag(metavar="T", help="Largest power mismatch, in p.u.")]
+
+
+def powerflow(
+    case: common.CaseArgument,
+    output: common.Output = None,
+    as_json: common.Json = False,
+    tol: Tol = 1e-10,
+    max_iter: common.MaxIter = 30,
+) -> None:
+    """Solve a power flow. Exits with 0 if converged, 1 if not, 2 for bad input."""
+    with common.guard():
+        common.check_output(output, case)
+        result = rspace.power_flow(case, tol=tol, max_iter=max_iter)
+        solved = result.status == "converged"
+        try:
+            if output is not None:
+                result.save(output)
+        finally:
+            show_result(result, solved, as_json)
+    raise typer.Exit(common.SOLVED if solved else common.NOT_SOLVED)

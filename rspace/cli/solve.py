@@ -1,0 +1,81 @@
+"""`rspace solve`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import rspace
+from rspace.case.atomic import check_target
+from rspace.cli import common
+from rspace.cli.common import DEFAULTS
+from rspace.cli.display import show, show_iteration, show_result
+from rspace.report.plot import check_plottable, save_plot
+from rspace.trace import SUFFIXES as TRACE_SUFFIXES
+
+TraceFile = Annotated[str | None, common.file_flag("Record each iteration in this .h5 file.")]
+PlotFile = Annotated[
+    str | None, common.file_flag("Draw the result in this .png, .svg or .pdf file.")
+]
+WarmStart = Annotated[str | None, common.file_flag("Start from this saved result.")]
+
+
+def solve(
+    case: common.CaseArgument,
+    output: common.Output = None,
+    as_json: common.Json = False,
+    trace: TraceFile = None,
+    plot: PlotFile = None,
+    warm_start: WarmStart = None,
+    method: common.Method = DEFAULTS.method,
+    device: common.Device = DEFAULTS.device,
+    kkt: common.Kkt = DEFAULTS.kkt,
+    barrier: common.Barrier = DEFAULTS.barrier,
+    start: common.Start = DEFAULTS.start,
+    tol: common.Tol = DEFAULTS.tol,
+    max_iter: common.MaxIter = DEFAULTS.max_iter,
+    time_limit: common.TimeLimit = DEFAULTS.time_limit,
+    batch_size: common.BatchSize = DEFAULTS.batch_size,
+    threads: common.Threads = DEFAULTS.threads,
+    dclines: common.DcLines = DEFAULTS.dclines,
+    condition: common.Condition = DEFAULTS.condition,
+) -> None:
+    """Solve an AC optimal power flow. Exits with 0 if optimal, 1 if not solved, 2 for bad input."""
+    with common.guard():
+        common.check_output(output, case)
+        if plot is not None:
+            check_plottable(plot)
+        if trace is not None:
+            others = {"CASE": case, "--output": output, "--warm-start": warm_start}
+            common.check_distinct("--trace", check_target(trace, TRACE_SUFFIXES), others)
+        live = sys.stdout.isatty() and not as_json
+        result = rspace.solve(
+            case,
+            warm_start=warm_start,
+            trace=trace,
+            callback=show_iteration if live else None,
+            method=method,
+            device=device,
+            kkt=kkt,
+            barrier=barrier,
+            start=start,
+            tol=tol,
+            max_iter=max_iter,
+            time_limit=time_limit,
+            batch_size=batch_size,
+            threads=threads,
+            dclines=dclines,
+            condition=condition,
+        )
+        solved = result.status == "optimal"
+        # Files come first, in case nothing reads the output; the result is shown even if they fail.
+        try:
+            if output is not None:
+                result.save(output)
+            if plot is not None:
+                save_plot(result.case, result.summary(), result.history, plot)
+        finally:
+            if live and result.history:
+                show("")
+            show_result(result, solved, as_json)
+    raise typer.Exit(common.SOLVED if solved else common.NOT_SOLVED)

@@ -1,0 +1,166 @@
+"""The text that the commands print after a solve."""
+
+import textwrap
+from collections.abc import Iterator
+
+import numpy as np
+
+from rspace.case.columns import Branch, Bus, DcLine, Gen
+from rspace.case.layout import Summary
+from rspace.case.plain import is_names
+from rspace.case.tables import Case
+from rspace.case.topology import dclines_in_service, in_service
+from rspace.report.limits import Limits, limits_of
+from rspace.report.text import printable
+
+#: Limits listed of each kind. The saved result has them all.
+LISTED = 3
+WIDTH = 100
+
+
+def describe_result(case: Case, summary: Summary) -> str:
+    """Describe the solved `case`. A summary with no "objective" key is that of a power flow."""
+    status = summary["status"]
+    lines = [f"{_one_line(case.name)}: {status.replace('_', ' ')}"]
+    if status not in ("optimal", "converged"):
+        lines += _paragraphs(summary["message"])
+    facts = [*_grid_facts(case, summary), *_solver_facts(summary)]
+    lines += ["", *(f"{label:<12}{text}" for label, text in facts)]
+    if status == "optimal":
+        lines += ["", *_binding_limits(case)]
+    elif has_point(summary):
+        lines += ["", *_violated_limits(case)]
+    for note in summary.get("notes", ()):
+        lines += ["", *_paragraphs(f"Note: {note}")]
+    return printable("\n".join(lines))
+
+
+def has_point(summary: Summary) -> bool:
+    """Tell whether the solve ended at a point that is worth showing."""
+    if "objective" not in summary:
+        return summary["status"] == "converged"
+    refused_at_once = summary["status"] == "infeasible" and summary["iterations"] == 0
+    return summary["objective"] is not None and not refused_at_once
+
+
+def _grid_facts(case: Case, summary: Summary) -> Iterator[tuple[str, str]]:
+    if not has_point(summary):
+        return
+    optimal = summary["status"] == "optimal"
+    bus_on, gen_on, branch_on = in_service(case)
+    if "objective" in summary:
+        caveat = "" if optimal else ", at the last iterate"
+        yield "Cost", f"{_amount(summary['objective'])} per hour{caveat}"
+    supply, load = case.gen[gen_on, Gen.PG].sum(), case.bus[bus_on, Bus.PD].sum()
+    digits = _decimals(load)
+    yield "Generation", f"{supply:,.{digits}f} MW, for a load of {load:,.{digits}f} MW"
+    losses = case.branch[branch_on][:, [Branch.PF, Branch.PT]].sum()
+    if case.dclines_on and case.dcline is not None:
+        lines = case.dcline[dclines_in_service(case)]
+        losses += (lines[:, DcLine.PF] - lines[:, DcLine.PT]).sum()
+    shunts = case.bus[bus_on, Bus.GS] @ case.bus[bus_on, Bus.VM] ** 2
+    in_shunts = f", and {shunts:,.{digits}f} MW in shunts" if shunts else ""
+    yield "Losses", f"{losses:z,.{digits}f} MW{in_shunts}"
+    yield "Voltages", _extremes(case, Bus.VM, 4, "p.u.")
+    if optimal:
+        digits = _decimals(np.abs(case.bus[bus_on, Bus.LAM_P]).max())
+        yield "Prices", _extremes(case, Bus.LAM_P, digits, "per MWh")
+
+
+def _solver_facts(summary: Summary) -> Iterator[tuple[str, str]]:
+    count = summary["iterations"]
+    method = f"{summary['method']} on {summary['device']}" if "method" in summary else "Newton"
+    yield "Solver", f"{method}, {count} iteration{'s' * (count != 1)}, {summary['seconds']:.3f} s"
+    errors = {"mismatch": "power mismatch", "violation": "limit violation"}
+    known = [
+        f"{label} {summary[key]:.1e} p.u."
+        for key, label in errors.items()
+        if summary.get(key) is not None
+    ]
+    if known and (count or has_point(summary)):
+        yield "Residuals", ", ".join(known)
+
+
+def _extremes(case: Case, column: int, digits: int, unit: str) -> str:
+    rows = np.flatnonzero(in_service(case)[0])
+    values = case.bus[rows, column]
+    low, high = (
+        f"{values[k]:z,.{digits}f} {unit} at {_place(case, 'bus', rows[k])}"
+        for k in (values.argmin(), values.argmax())
+    )
+    return f"from {low} to {high}"
+
+
+def _binding_limits(case: Case) -> list[str]:
+    prices = np.abs(case.bus[in_service(case)[0], Bus.LAM_P])
+    price = float(np.median(prices)) * case.base_mva or 1.0
+    rows: list[tuple[str, ...]] = []
+    for limits in limits_of(case):
+        found = limits.binding(price)
+        rows += _heading(limits, len(found))
+        for at in found[:LISTED]:
+            worth = f"worth {_amount(limits.multipliers[at])} per {limits.unit}"
+            rows.append((*_limit(case, limits, at), worth))
+    return ["Binding limits", *_aligned(rows)] if rows else ["No limit binds."]
+
+
+def _violated_limits(case: Case) -> list[str]:
+    rows: list[tuple[str, ...]] = []
+    for limits in limits_of(case):
+        found, excess = limits.violated(), limits.excess()
+        rows += _heading(limits, len(found))
+        for at in found[:LISTED]:
+            by = f"{'over' if at[1] else 'under'} by {_amount(excess[at])} {limits.unit}"
+            rows.append((*_limit(case, limits, at), by))
+    return ["Violated limits", *_aligned(rows)] if rows else ["No limit is violated."]
+
+
+def _heading(limits: Limits, count: int) -> list[tuple[str, ...]]:
+    shown = f", of which the {LISTED} largest:" if count > LISTED else ""
+    return [(f"{limits.title}: {count:,}{shown}",)] if count else []
+
+
+def _limit(case: Case, limits: Limits, at: tuple[int, int]) -> tuple[str, str]:
+    row, side = at
+    bound = f"{('min', 'max')[side]} {limits.bounds[at]:z.6g} {limits.unit}"
+    return _place(case, limits.table, row), bound
+
+
+def _place(case: Case, table: str, row: int) -> str:
+    """Name a row as its user knows it: buses by number, and the rest by row, counted from 1."""
+    data = getattr(case, table)
+    names = case.fields.get(f"{table}_name", ())
+    named = is_names(names) and len(names) == len(data) and names[row].strip()
+    name = f" '{_one_line(names[row])}'" if named else ""
+    if table == "bus":
+        return f"bus {data[row, Bus.BUS_I]:.0f}{name}"
+    if table == "gen":
+        return f"generator {row + 1}{name} at bus {data[row, Gen.GEN_BUS]:.0f}"
+    kind = "branch" if table == "branch" else "DC line"
+    return f"{kind} {row + 1}{name}, bus {data[row, 0]:.0f} to {data[row, 1]:.0f}"
+
+
+def _aligned(rows: list[tuple[str, ...]]) -> Iterator[str]:
+    widths = [max(len(row[k]) for row in rows if len(row) > 1) for k in range(2)]
+    for row in rows:
+        if len(row) == 1:
+            yield f"  {row[0]}"
+        else:
+            yield f"    {row[0]:<{widths[0]}}   {row[1]:<{widths[1]}}   {row[2]}"
+
+
+def _amount(number: float) -> str:
+    return f"{number:z,.{_decimals(number)}f}"
+
+
+def _decimals(size: float) -> int:
+    """Return two decimals, or up to six where two would leave fewer than four digits."""
+    return 2 + sum(bool(abs(size) < 10.0**power) for power in (1, 0, -1, -2))
+
+
+def _paragraphs(text: str) -> list[str]:
+    return [line for part in text.splitlines() for line in textwrap.wrap(part, WIDTH)]
+
+
+def _one_line(name: str) -> str:
+    return " ".join(name.split())
