@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from rspace.case.columns import INPUT_WIDTH, Branch, Cost, Gen
+from rspace.case.features import dclines_switched_on
+from rspace.case.foreign.dictionary import from_pandapower
+from rspace.case.layout import FORMAT_VERSION
 from rspace.case.tables import Case, Table
 from rspace.errors import InputError
-
-#: The newest `mpc.rspace.format_version` that this reader understands.
-FORMAT_VERSION = 1
 
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 _OPTIONAL = ("gencost", "dcline", "dclinecost")
@@ -22,11 +22,13 @@ _LEAST_WIDTH = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17}
 def build_case(struct: Mapping[str, Any], name: str, origin: str) -> Case:
     """Return the Case for `struct`, whose arrays it takes over. `origin` starts each message."""
     fields = dict(struct)
-    dclines_on = _read_marks(fields, origin)
+    dclines_on = _read_marks(fields, origin) | dclines_switched_on(fields)
     if missing := [key for key in _REQUIRED if key not in fields]:
         raise InputError(f"{origin}: not a MATPOWER case: it has no {', '.join(missing)}")
     base_mva = _scalar(fields.pop("baseMVA"), "baseMVA", origin)
-    bus, gen, branch = (_table(fields.pop(key), key, origin) for key in _REQUIRED[1:])
+    fields |= {key: _table(fields[key], key, origin) for key in _REQUIRED[1:]}
+    from_pandapower(fields, base_mva, origin)
+    bus, gen, branch = (fields.pop(key) for key in _REQUIRED[1:])
     if _is_version_1(fields.pop("version", None), gen, branch, origin):
         gen, branch = _from_version_1(gen, branch)
     gencost, dcline, dclinecost = (_optional(fields.pop(k, None), k, origin) for k in _OPTIONAL)

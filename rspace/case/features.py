@@ -1,6 +1,7 @@
 """What a case's other fields ask for: extensions to refuse, and data that goes unused."""
 
 from collections.abc import Mapping, Sized
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,13 @@ _OPTIONAL = {
 _DESCRIPTIVE = {"areas", "rspace", "order", "raw", "om", "x", "mu", "var", "lin", "nle", "nli"}
 _DESCRIPTIVE |= {"nln", "qdc", "nlc", "cost", "g", "dg", "et", "iterations", "task"}
 
+_UNREAD = "not read by rspace: "
+
+
+def unread(what: str) -> str:
+    """Return the text that stands in a field for a value which no format could save again."""
+    return _UNREAD + what
+
 
 def refuse_extensions(case: Case) -> None:
     """Raise InputError if a field would make MATPOWER solve a problem that rspace cannot state."""
@@ -50,9 +58,30 @@ def unused_data(case: Case, dclines: bool) -> list[str]:
     for name, value in case.fields.items():
         if name in _OPTIONAL and not _is_empty(value):
             sentences.append(f"mpc.{name} ({_OPTIONAL[name]}) is not used.")
-        elif name not in _DESCRIPTIVE and _is_table(value):
+        elif name not in _DESCRIPTIVE and name not in _ALWAYS_APPLIED and _is_table(value):
             sentences.append(f"mpc.{name} is not used.")
     return sentences
+
+
+def dclines_switched_on(fields: dict[str, Any]) -> bool:
+    """Take out `userfcn` if it holds just what `toggle_dcline` put there, and return the switch."""
+    stages = fields.get("userfcn")
+    if not isinstance(stages, Mapping) or not isinstance(stages.get("status"), Mapping):
+        return False
+    on = [name for name, state in stages["status"].items() if np.any(state)]
+    callbacks = (_callback_count(stage) for name, stage in stages.items() if name != "status")
+    if on not in ([], ["dcline"]) or max(callbacks, default=0) > len(on):
+        return False
+    del fields["userfcn"]
+    return bool(on)
+
+
+def _callback_count(stage: Any) -> int:
+    # An array of structs comes as a cell array of them, or as one struct of cell arrays.
+    functions = stage.get("fcn") if isinstance(stage, Mapping) else stage
+    if not isinstance(functions, list):
+        return 0 if _is_empty(functions) else 1
+    return sum(len(row) if isinstance(row, list) else 1 for row in functions)
 
 
 def _is_empty(value: object) -> bool:
@@ -63,6 +92,8 @@ def _is_empty(value: object) -> bool:
 
 def _is_table(value: object) -> bool:
     """Tell numbers in bulk from names, notes and single values."""
+    if isinstance(value, str):
+        return value.startswith(_UNREAD)
     if isinstance(value, list):
         first_row = value[0] if value and isinstance(value[0], list) else []
         return any(not isinstance(cell, str) for cell in first_row)

@@ -1,28 +1,126 @@
 """Load a case from a name, a file or a dictionary."""
 
+import json
 import os
+import struct
+import warnings
+import zlib
 from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rspace.case.build import build_case, normalized
-from rspace.case.matlab.interpreter import run
-from rspace.case.matlab.values import Budget, exported
-from rspace.case.names import find_case
+from rspace.case.foreign import dictionary, mat5, powermodels, psse
+from rspace.case.limits import MAX_LOADS
+from rspace.case.matlab.interpreter import case_among, run
+from rspace.case.matlab.syntax import Refusal
+from rspace.case.matlab.values import Budget, Value, exported
+from rspace.case.names import find_case, find_loaded_case
+from rspace.case.stored import read_stored
 from rspace.case.tables import Case
 from rspace.case.text import decode, read_bytes
+from rspace.errors import InputError, RspaceWarning
+
+#: What NumPy, zlib and h5py raise when a file's contents make no sense.
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OSError, RuntimeError, OverflowError)
 
 
 def load_case(source: str | os.PathLike[str] | Mapping[str, Any] | Case) -> Case:
-    """Return the case that `source` names or holds."""
+    """Return the case that `source` names or holds, or raise InputError.
+
+    `source` is the name of a bundled or installed case, a PYPOWER or pandapower case dictionary,
+    or the path of a MATPOWER `.m` or `.mat` file, a PSS/E `.raw` file, a PowerModels `.json` file
+    or a saved result.
+    """
     if isinstance(source, Case):
         return normalized(source)
     if isinstance(source, Mapping):
-        copied = {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in source.items()}
-        return build_case(copied, "case", "the case dictionary")
+        origin = "the case dictionary"
+        is_wrapped = isinstance(source.get("mpc"), Mapping)  # As pandapower's to_mpc returns it.
+        fields = dictionary.copied(source["mpc"] if is_wrapped else source, origin)
+        return build_case(fields, "case", origin)
+    if not isinstance(source, str | os.PathLike):
+        kind = type(source).__name__
+        raise InputError(f"a case is a name, a path, a dictionary or a Case, not {kind}")
     path = find_case(source)
-    text, _ = decode(read_bytes(path), str(path))
-    return build_case(
-        exported(run(text, str(path), lambda name: None, Budget())), path.stem, str(path)
-    )
+    try:
+        return _read_case(path)
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply") from None
+
+
+def _read_case(path: Path) -> Case:
+    suffix, origin = path.suffix.lower(), str(path)
+    if suffix in (".h5", ".hdf5"):
+        return normalized(read_stored(path))
+    if suffix == ".py":
+        raise InputError(f"{path}: Python files are not run; pass its dictionary to load_case")
+    if suffix not in (".json", ".raw"):
+        return build_case(exported(_read_struct(path, Budget())), path.stem, origin)
+    text, assumed = decode(read_bytes(path), origin)
+    if suffix == ".raw":
+        fields = psse.read(text, origin)
+    else:
+        fields = _json_object(text, origin)
+        if "format" in fields and "format_version" in fields:
+            return normalized(read_stored(path))
+        is_powermodels = isinstance(fields.get("bus", fields.get("nw")), dict)
+        fields = (powermodels.read if is_powermodels else dictionary.copied)(fields, origin)
+    return build_case(_named(fields, assumed, origin), path.stem, origin)
+
+
+def _json_object(text: str, origin: str) -> dict[str, Any]:
+    try:
+        content = json.loads(text)
+    except ValueError as error:
+        raise InputError(f"{origin}: not valid JSON: {error}") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{origin}: not a case: it holds no JSON object")
+    return content
+
+
+def _read_struct(path: Path, budget: Budget) -> dict[str, Value]:
+    """Return the case in a `.m` or `.mat` file, as the evaluator holds it."""
+    data = read_bytes(path)
+    if data[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
+        return _read_mat(data, path, budget)
+    if path.suffix.lower() == ".mat":
+        raise InputError(f"{path}: not a MAT-file of version 5 or later; write it with save -v7")
+    text, assumed = decode(data, str(path))
+    return _named(run(text, str(path), partial(_load, path, budget), budget), assumed, str(path))
+
+
+def _read_mat(data: bytes, path: Path, budget: Budget) -> dict[str, Value]:
+    read = mat5.read
+    if 2 in data[124:126]:
+        from rspace.case.foreign import mat73  # Importing h5py takes long.
+
+        read = mat73.read
+    try:
+        with np.errstate(all="ignore"):
+            return case_among(read(data, budget))
+    except Refusal as refusal:
+        raise InputError(f"{path}: {refusal}") from None
+    except (*_DAMAGE, struct.error, zlib.error) as error:
+        raise InputError(f"{path}: the MAT-file is damaged: {error}") from None
+
+
+def _load(caller: Path, budget: Budget, name: str) -> dict[str, Value] | None:
+    """Return the case that the file `caller` asks for by name."""
+    if (path := find_loaded_case(name, caller.parent)) is None:
+        return None
+    budget.loads += 1
+    if budget.loads > MAX_LOADS:
+        raise Refusal(f"the file loads more than the limit of {MAX_LOADS} other cases")
+    return _read_struct(path, budget)
+
+
+def _named(fields: dict[str, Value], assumed: bool, origin: str) -> dict[str, Value]:
+    """Return `fields`, with a warning if a guess at the code page has decided any name in them."""
+    if assumed and not str(exported(fields)).isascii():
+        message = f"{origin} is not UTF-8, so its names were read as Windows-1252."
+        warnings.warn(message, RspaceWarning, stacklevel=2)
+    return fields

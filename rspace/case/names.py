@@ -23,13 +23,24 @@ def find_case(source: str | os.PathLike[str]) -> Path:
             return Path(candidate)
     name = text.removesuffix(".m")
     is_name = os.path.basename(text) == text and "." not in name
-    if is_name:
-        for folder in _folders():
-            if os.path.isfile(folder / f"{name}.m"):
-                return folder / f"{name}.m"
+    if is_name and (named := _named_case(name)):
+        return named
     if os.path.isdir(path):
         raise InputError(f"{text} is a folder, not a case file")
     raise InputError(_unknown_name(text, name) if is_name else f"{text}: no such file")
+
+
+def find_loaded_case(name: str, folder: Path) -> Path | None:
+    """Return the file that `loadcase(name)` means in a case file that lies in `folder`."""
+    # As in MATPOWER, a MAT-file comes before an M-file of the same name.
+    for file in [name] if name.endswith((".m", ".mat")) else [f"{name}.mat", f"{name}.m"]:
+        if os.path.isfile(folder / file):
+            return folder / file
+    return _named_case(name.removesuffix(".m")) if os.path.basename(name) == name else None
+
+
+def _named_case(name: str) -> Path | None:
+    return next(filter(os.path.isfile, (folder / f"{name}.m" for folder in _folders())), None)
 
 
 def _package_folders(package: str) -> list[Path]:

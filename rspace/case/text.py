@@ -33,7 +33,7 @@ def read_bytes(path: Path) -> bytes:
 def decode(data: bytes, origin: str) -> tuple[str, bool]:
     """Return the text, with line feeds alone, and whether its code page had to be assumed."""
     assumed = False
-    if encoding := _wide_encoding(data):
+    if encoding := wide_encoding(data):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError as error:
@@ -53,7 +53,7 @@ def decode(data: bytes, origin: str) -> tuple[str, bool]:
     return text, assumed
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

@@ -151,7 +151,7 @@ class Evaluator:
             if case is None:
                 raise Refusal(f"loadcase finds no case {source!r} beside this file or by name")
             return case
-        if arguments or (case := self.load(node.name)) is None:
+        if arguments or (case := self.load(f"{node.name}.m")) is None:
             message = f"{node.name} is neither a variable nor a supported function"
             if node.name in matpower.CONSTANTS:
                 message += "; define_constants sets the names of columns"

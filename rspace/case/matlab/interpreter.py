@@ -183,8 +183,10 @@ class Interpreter:
             raise Refusal(f"the file stops with an error: {message[:200]!r}")
         elif name in _DISPLAY:
             self._check_harmless(call)
-        else:
+        elif self.evaluator.is_builtin(name):
             self.variables["ans"] = values.owned(self.evaluator.value(call), self.budget)
+        else:  # It may be a script, which would change this file's variables.
+            raise Refusal(f"{name} is not supported as a statement, and could change the data")
 
     def _clear(self, names: list[str]) -> None:
         if not all(name.isidentifier() for name in names):

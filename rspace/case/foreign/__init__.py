@@ -1,0 +1,1 @@
+"""Readers of other tools' formats. Each returns the fields of a MATPOWER struct."""
