@@ -1,0 +1,173 @@
+"""`solve_batch`: check the request, open the file, and fill its pending rows."""
+
+import os
+import tempfile
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from rspace.batch.cluster import ClusterWorkers
+from rspace.batch.dispatch import Workers, dispatch
+from rspace.batch.job import Job
+from rspace.batch.layout import PENDING
+from rspace.batch.local import LocalWorkers, usable_cores
+from rspace.batch.progress import progress_report
+from rspace.batch.scenarios import ArrayScenarios, RandomScenarios, Scenarios, whole_number
+from rspace.batch.store import Store, check_resumable, create_file, exclusive
+from rspace.batch.table import TableScenarios
+from rspace.case.atomic import PathName, check_target, write_errors
+from rspace.case.digest import case_digest
+from rspace.case.load import load_case
+from rspace.case.tables import Case
+from rspace.errors import InputError
+from rspace.ipm.record import Status
+from rspace.options import Options
+
+SPREAD, SEED = 0.1, 0
+
+
+@dataclass(frozen=True)
+class BatchSummary:
+    path: Path
+    scenarios: int
+    counts: dict[str, int]  # of the file's scenarios, by status
+    resumed: int  # scenarios that an earlier run had finished
+    seconds: float
+
+
+def solve_batch(
+    case: PathName | Mapping[str, Any] | Case,
+    output: PathName,
+    *,
+    samples: int | None = None,
+    spread: float = SPREAD,
+    seed: int = SEED,
+    loads: PathName | Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> BatchSummary:
+    """Solve `case` for many loads, and write a row for each scenario to the HDF5 file `output`.
+
+    The scenarios are either `samples` random ones, with each bus's load within `spread` of the
+    case's, or `loads`: the path of a table, or {"pd": array, "qd": array} with a row per scenario.
+    They run on `workers` local processes, by default one a core, or on the Dask cluster whose
+    `scheduler` address is given. An existing file needs `resume` or `overwrite`. The other
+    keywords are those of `solve`. Ctrl-C raises KeyboardInterrupt and leaves a file that resumes.
+    """
+    started = perf_counter()
+    options = _solver_options(options)
+    _check_request(samples, spread, seed, loads, workers, scheduler, resume, overwrite)
+    path = _output_path(output, (case, loads))
+    grid = load_case(case)
+    with ExitStack() as stack:
+        stack.enter_context(exclusive(path))
+        if path.exists() and not (resume or overwrite):
+            raise InputError(
+                f"{output} exists. Continue it with --resume, or replace it with --overwrite "
+                "(in Python, resume=True or overwrite=True)"
+            )
+        random = None if samples is None else RandomScenarios(grid, samples, spread, seed)
+        scenarios = random or _given_scenarios(grid, loads, path.parent, stack)
+        settings = {"case": case_digest(grid), **scenarios.settings(), **options}
+        if resume := resume and path.exists():
+            check_resumable(path, settings)
+
+        job = Job(grid, options, random)
+        pool: Workers
+        if scheduler is None:
+            pool = LocalWorkers(job, min(workers or usable_cores(), scenarios.count))
+        else:
+            pool = ClusterWorkers(job, scheduler)
+        stack.callback(pool.close)
+        job.rehearse()
+        if not resume:
+            create_file(path, grid, scenarios, job.layout, settings)
+        store = stack.enter_context(closing(Store(path, job.layout, scenarios.count)))
+        resumed = _fill(store, job, scenarios, pool, progress)
+        counts = dict(store.counts().most_common())
+    return BatchSummary(path, scenarios.count, counts, resumed, perf_counter() - started)
+
+
+def _fill(store: Store, job: Job, scenarios: Scenarios, pool: Workers, progress: bool) -> int:
+    """Solve the pending rows. Return the number of the others."""
+    counts = store.counts()
+    resumed = done = store.count - counts[PENDING]
+    bad = done - counts[Status.OPTIMAL]
+    try:
+        with progress_report(store.count, done, progress) as report:
+            report(done, bad)
+            for start, block in dispatch(job, scenarios, store.pending(), counts[PENDING], pool):
+                store.write(start, block)
+                done += len(block["status"])
+                bad += int(np.count_nonzero(block["status"] != Status.OPTIMAL.encode()))
+                report(done, bad)
+    except BaseException as error:
+        error.add_note(
+            f"{store.path} holds {done} of {store.count} scenarios. To continue, repeat the run "
+            "with --resume (in Python, resume=True) and without --overwrite."
+        )
+        raise
+    return resumed
+
+
+def _solver_options(keywords: dict[str, Any]) -> dict[str, Any]:
+    options = asdict(Options.from_keywords(keywords))
+    if options["threads"] not in (None, 1):
+        raise InputError("a batch solves each scenario on one thread: set workers, not threads")
+    plain = {name: np.asarray(value).item() for name, value in options.items()}
+    return plain | {"threads": 1}
+
+
+def _check_request(
+    samples: object,
+    spread: object,
+    seed: object,
+    loads: object,
+    workers: object,
+    scheduler: object,
+    resume: bool,
+    overwrite: bool,
+) -> None:
+    if (samples is None) == (loads is None):
+        raise InputError("give either samples, for random scenarios, or loads")
+    if loads is not None and (spread, seed) != (SPREAD, SEED):
+        raise InputError("spread and seed go with samples, not with loads")
+    if workers is not None and scheduler is not None:
+        raise InputError("give either workers or scheduler, not both")
+    if workers is not None:
+        whole_number("workers", workers, 1)
+    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InputError(f"scheduler must be an address such as tcp://host:8786, not {scheduler!r}")
+    if resume and overwrite:
+        raise InputError("give either resume or overwrite, not both")
+
+
+def _output_path(output: PathName, sources: tuple[object, ...]) -> Path:
+    path = check_target(output, (".h5", ".hdf5")).resolve()
+    for source in sources:
+        if isinstance(source, str | os.PathLike) and Path(source).expanduser().resolve() == path:
+            raise InputError(f"cannot write {output}: the batch reads from it")
+    return path
+
+
+def _given_scenarios(case: Case, loads: object, folder: Path, stack: ExitStack) -> Scenarios:
+    if isinstance(loads, Mapping):
+        return ArrayScenarios(case, loads)
+    if not isinstance(loads, str | os.PathLike):
+        raise InputError(
+            "loads must be the path of a table, or a dictionary of arrays such as {'pd': array}, "
+            f"not {type(loads).__name__}"
+        )
+    # Beside the output, because the system's temporary folder is often held in memory.
+    with write_errors(f"a scratch file in {folder}"):
+        scratch = stack.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
+        return TableScenarios(case, Path(loads).expanduser(), scratch)

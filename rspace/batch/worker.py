@@ -1,0 +1,52 @@
+"""The program of a local worker: read a job and then tasks, and answer each."""
+
+import os
+import pickle
+import sys
+import threading
+import traceback
+from queue import SimpleQueue
+from typing import IO, Any
+
+from rspace.errors import RspaceError
+
+
+def serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # stray prints must not get among the answers
+    requests: SimpleQueue[Any] = SimpleQueue()
+    source = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
+    threading.Thread(target=_listen, args=(source, requests), daemon=True).start()
+    job = requests.get()
+    try:
+        job.prepare()
+    except Exception as error:
+        _answer(answers, RspaceError(f"a worker cannot start: {type(error).__name__}: {error}"))
+    else:
+        _answer(answers, True)
+    while True:
+        _answer(answers, job.run(requests.get()))
+
+
+def _listen(source: IO[bytes], requests: SimpleQueue[Any]) -> None:
+    """End the process as soon as the parent has gone, even in the middle of a solve."""
+    try:
+        while True:
+            requests.put(pickle.load(source))
+    except (EOFError, pickle.UnpicklingError):
+        pass
+    except Exception:
+        traceback.print_exc()
+    os._exit(1)
+
+
+def _answer(answers: IO[bytes], answer: object) -> None:
+    try:
+        pickle.dump(answer, answers, pickle.HIGHEST_PROTOCOL)
+        answers.flush()
+    except OSError:
+        os._exit(1)
+
+
+if __name__ == "__main__":
+    serve()
