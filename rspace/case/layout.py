@@ -41,6 +41,13 @@ def column_names(table: str, width: int) -> list[str]:
     return names[:width] + [f"COLUMN_{k + 1}" for k in range(len(names), width)]
 
 
+def check_columns(table: str, names: list[str]) -> None:
+    """Refuse columns that were moved: they are read by position."""
+    for k, wanted in enumerate(column_names(table, len(names))):
+        if names[k] != wanted:
+            raise ValueError(f"column {k + 1} of {table} is {names[k]}, and must be {wanted}")
+
+
 def header_of(case: Case, summary: Summary) -> dict[str, Any]:
     """Return the top-level values of a `.json`, `.h5` or CSV result."""
     about = {"name": case.name, "base_mva": case.base_mva, "dclines_on": case.dclines_on}

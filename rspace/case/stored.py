@@ -26,6 +26,8 @@ def read_stored(path: PathName) -> Case:
         del header["format"], header["format_version"]
         if header["dclines_on"] not in (True, False):
             raise ValueError(f"dclines_on is {header['dclines_on']!r}, not true or false")
+        if type(header["base_mva"]) not in (int, float):
+            raise ValueError(f"base_mva is {header['base_mva']!r}, not a number")
         case = Case(
             base_mva=float(header.pop("base_mva")),
             bus=tables.pop("bus"),
@@ -54,4 +56,5 @@ def read_errors(path: Path) -> Iterator[None]:
     except KeyError as error:
         raise InputError(f"cannot read {path}: a part is missing: {error.args[0]}") from error
     except (OSError, ValueError, TypeError, AttributeError, OverflowError, RuntimeError) as error:
-        raise InputError(f"cannot read {path}: {error}") from error
+        reason = "it is not an HDF5 file" if "signature not found" in str(error) else error
+        raise InputError(f"cannot read {path}: {reason}") from error

@@ -13,6 +13,7 @@ from rspace.case.layout import (
     FORMAT_VERSION,
     TABLES,
     Summary,
+    check_columns,
     check_format,
     column_names,
     header_of,
@@ -39,15 +40,17 @@ def write(case: Case, path: Path, summary: Summary) -> None:
 
 def read(path: Path) -> tuple[dict[str, Any], dict[str, Table], dict[str, Any]]:
     """Return the header, the tables and the fields."""
-    text, _ = decode(read_bytes(path), str(path))
+    text, code_page_assumed = decode(read_bytes(path), str(path))
+    if code_page_assumed:
+        raise ValueError("it is in a legacy code page; save it as UTF-8")
     content = json.loads(text, object_pairs_hook=_without_repeats)
     check_format(content if isinstance(content, dict) else {}, FORMAT, FORMAT_VERSION, path)
     columns = content.pop("columns")
-    tables = {
-        name: _matrix(content.pop(name), len(columns[name]), name)
-        for name in TABLES
-        if name in content
-    }
+    tables = {}
+    for name in TABLES:
+        if name in content or name in columns:
+            check_columns(name, columns[name])
+            tables[name] = _matrix(content.pop(name), len(columns[name]), name)
     fields = _decode({"struct": content.pop("fields")})
     return content, tables, fields
 
