@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import rspace
+from rspace.cli.batch import batch
 from rspace.cli.doctor import doctor
 from rspace.cli.powerflow import powerflow
 from rspace.cli.solve import solve
@@ -17,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve, powerflow, doctor):
+for command in (solve, batch, powerflow, doctor):
     app.command()(command)
 
 

@@ -93,7 +93,7 @@ def guard() -> Iterator[None]:
     except (typer.Exit, typer.Abort, typer.BadParameter, BrokenPipeError):
         raise
     except (Exception, KeyboardInterrupt) as error:
-        notice(f"error: {_explain(error)}")
+        notice("\n".join([f"error: {_explain(error)}", *getattr(error, "__notes__", ())]))
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else NOT_SOLVED) from None
 
 

@@ -1,0 +1,81 @@
+"""`rspace batch`."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+from rspace.batch.run import SEED, SPREAD, BatchSummary, solve_batch
+from rspace.cli import common
+from rspace.cli.common import DEFAULTS
+from rspace.cli.display import show
+
+
+def _flag(panel: str, metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel)
+
+
+Output = Annotated[str, common.file_flag("The .h5 file, a row per scenario.", "--output", "-o")]
+Resume = Annotated[bool, typer.Option("--resume", help="Continue the output if it exists.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]
+Samples = Annotated[int | None, _flag("Scenarios", "N", "Draw this many random scenarios.")]
+Spread = Annotated[float, _flag("Scenarios", "F", "Vary each bus's load by up to this fraction.")]
+Seed = Annotated[int, _flag("Scenarios", "N", "Seed of the random scenarios.")]
+Loads = Annotated[str | None, _flag("Scenarios", "FILE", "Read the scenarios from this table.")]
+Workers = Annotated[int | None, _flag("Workers", "K", "Local processes. By default one a core.")]
+Scheduler = Annotated[str | None, _flag("Workers", "ADDRESS", "Run on this Dask cluster.")]
+
+
+def batch(
+    case: common.CaseArgument,
+    output: Output,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    as_json: common.Json = False,
+    samples: Samples = None,
+    spread: Spread = SPREAD,
+    seed: Seed = SEED,
+    loads: Loads = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    method: common.Method = DEFAULTS.method,
+    device: common.Device = DEFAULTS.device,
+    tol: common.Tol = DEFAULTS.tol,
+    max_iter: common.MaxIter = DEFAULTS.max_iter,
+    time_limit: common.TimeLimit = DEFAULTS.time_limit,
+    dclines: common.DcLines = DEFAULTS.dclines,
+) -> None:
+    """Solve a case for many loads. Exits with 0 if all are optimal, 1 if not, 2 for bad input."""
+    with common.guard():
+        summary = solve_batch(
+            case,
+            output,
+            samples=samples,
+            spread=spread,
+            seed=seed,
+            loads=loads,
+            workers=workers,
+            scheduler=scheduler,
+            resume=resume,
+            overwrite=overwrite,
+            progress=True,
+            method=method,
+            device=device,
+            tol=tol,
+            max_iter=max_iter,
+            time_limit=time_limit,
+            dclines=dclines,
+        )
+        solved = set(summary.counts) == {"optimal"}
+        if as_json:
+            common.print_json(asdict(summary) | {"path": str(summary.path)})
+        else:
+            show(_describe(summary), "bold green" if solved else "bold red")
+    raise typer.Exit(common.SOLVED if solved else common.NOT_SOLVED)
+
+
+def _describe(summary: BatchSummary) -> str:
+    counts = ", ".join(f"{count} {status}" for status, count in summary.counts.items())
+    earlier = f", after {summary.resumed} from an earlier run" if summary.resumed else ""
+    fresh = summary.scenarios - summary.resumed
+    return f"{summary.path}: {counts}\nRan {fresh} in {summary.seconds:.1f} s{earlier}."
