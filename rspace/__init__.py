@@ -1,8 +1,11 @@
 """AC optimal power flow by reduced-space and full-space interior-point methods."""
 
+from rspace.batch.run import solve_batch
 from rspace.case.load import load_case
 from rspace.case.tables import Case
 from rspace.errors import InputError, PowerFlowError, RspaceError, RspaceWarning
+from rspace.result import Result
+from rspace.solver import Solver, solve
 from rspace.trace import load_trace
 
 __version__ = "0.1.0"
@@ -11,8 +14,12 @@ __all__ = [
     "Case",
     "InputError",
     "PowerFlowError",
+    "Result",
     "RspaceError",
     "RspaceWarning",
+    "Solver",
     "load_case",
     "load_trace",
+    "solve",
+    "solve_batch",
 ]

@@ -16,18 +16,27 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.integer]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Bounds hold Inf and failed steps hold NaN, so the "nnan" and "ninf" flags stay off.
-_FASTMATH = {"contract", "reassoc", "nsz"}
+_REORDER = {"contract", "reassoc", "nsz"}
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, cache it on disk, and release the GIL while it runs.
+    """Compile `function` on first use, cache it on disk, and release the GIL while it runs."""
+    return _compile(function, _REORDER)
 
-    Numba's cache notices edits to the function's own file only. The digest in the name makes it
-    notice edits to the kernel modules that the file imports from.
+
+def finite_kernel(function: Function) -> Function:
+    """A kernel that never tests for Inf or NaN, so that maxima vectorize and zero seeds fold.
+
+    A NaN in its input still reaches its sums, which the Python caller can test.
     """
+    return _compile(function, _REORDER | {"nnan", "ninf"})
+
+
+def _compile(function: Function, fastmath: set[str]) -> Function:
+    # Numba's cache notices edits to the function's own file only. The digest in the name makes it
+    # notice edits to the kernel modules that the file imports from.
     function.__qualname__ += "_" + _imports_digest(function.__module__)
-    return njit(cache=True, nogil=True, error_model="numpy", fastmath=_FASTMATH)(function)
+    return njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)(function)
 
 
 def element(function: Function) -> Function:

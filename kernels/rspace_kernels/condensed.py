@@ -1,0 +1,251 @@
+"""Eliminate units and slacks from the Newton system of the AC model, and recover them.
+
+Vectors of the whole system are [dw (n), dy (m)]; `model` describes the rest of the layout.
+The condensed matrix is `blocks` (N + L, 16): 4x4 blocks in column-major order over (angle,
+magnitude, active multiplier, reactive multiplier). Block i < N is node i's diagonal, of which only
+the lower triangle counts. Block N + e has the rows of branch e's to node and the columns of its
+from node; for a self-loop, it and its transpose both belong on the diagonal.
+"""
+
+from rspace_kernels.elements import (
+    HESSIAN,
+    LIMIT_F,
+    LIMIT_T,
+    PF,
+    PT,
+    QF,
+    QT,
+    add3,
+    dot3,
+    three,
+)
+from rspace_kernels.jit import Floats, Ints, finite_kernel
+from rspace_kernels.model import Derivatives, Units, spread
+
+#: A unit with no cost curvature and no bound, such as an unlimited reactive source, gets this.
+LEAST_CURVATURE = 1e-10
+
+
+@finite_kernel
+def eliminate(
+    curvature: Floats,
+    voltages: int,
+    sigma: Floats,
+    delta_w: float,
+    delta_c: Floats,
+    diagonal: Floats,
+    compliance: Floats,
+    stiffness: Floats,
+) -> int:
+    """Write the diagonal terms, and return how many units have negative curvature.
+
+    diagonal (n,): curvature + sigma + delta_w. compliance (n,): its inverse, for units and slacks.
+    stiffness (m,): the weight of each limit row in K.
+    """
+    primal = len(curvature)
+    for i in range(voltages):
+        diagonal[i] = curvature[i] + sigma[i] + delta_w
+    negative = 0
+    for k in range(primal - voltages):
+        i = voltages + k
+        total = curvature[i] + sigma[i] + delta_w
+        total = total if abs(total) > LEAST_CURVATURE else LEAST_CURVATURE
+        diagonal[i], compliance[i] = total, 1.0 / total
+        negative += total < 0.0
+    own, inverse, given = diagonal[primal:], compliance[primal:], sigma[primal:]
+    weight, softness = stiffness[voltages:], delta_c[voltages:]
+    for k in range(len(own)):
+        own[k] = given[k] + delta_w + 1e-30
+        inverse[k] = 1.0 / own[k]
+        weight[k] = own[k] / (1.0 + own[k] * softness[k])
+    return negative
+
+
+@finite_kernel
+def assemble(
+    ends: Ints,
+    couplings: tuple[Ints, Ints, Floats],
+    derivatives: Derivatives,
+    diagonal: Floats,
+    compliance: Floats,
+    stiffness: Floats,
+    delta_c: Floats,
+    blocks: Floats,
+) -> None:
+    """Write the condensed matrix [K G'; G -E].
+
+    `couplings` lists the terms of E: flat position in `blocks`, variable, and coefficient.
+    """
+    branch, shunt_slope, _ = derivatives
+    nodes = len(shunt_slope) // 2
+    for i in range(nodes):
+        blocks[i, 0], blocks[i, 5] = diagonal[2 * i], diagonal[2 * i + 1]
+        blocks[i, 1] = blocks[i, 2] = blocks[i, 3] = blocks[i, 11] = 0.0
+        blocks[i, 6], blocks[i, 7] = shunt_slope[2 * i], shunt_slope[2 * i + 1]
+        blocks[i, 10], blocks[i, 15] = -delta_c[2 * i], -delta_c[2 * i + 1]
+    for e in range(len(ends)):
+        f, t, flow_row, angle_row = ends[e, 0], ends[e, 1], ends[e, 2], ends[e, 3]
+        dd, df, dt = three(branch, e, HESSIAN)
+        ff, ft, tt = three(branch, e, HESSIAN + 3)
+        if flow_row:
+            a, b = three(branch, e, LIMIT_F), three(branch, e, LIMIT_T)
+            wa, wb = stiffness[flow_row], stiffness[flow_row + 1]
+            dd, df, dt = add3(add3((dd, df, dt), wa * a[0], a), wb * b[0], b)
+            ff += wa * a[1] * a[1] + wb * b[1] * b[1]
+            ft += wa * a[1] * a[2] + wb * b[1] * b[2]
+            tt += wa * a[2] * a[2] + wb * b[2] * b[2]
+        if angle_row:
+            dd += stiffness[angle_row]
+        pf, qf = three(branch, e, PF), three(branch, e, QF)
+        pt, qt = three(branch, e, PT), three(branch, e, QT)
+        blocks[f, 0] += dd
+        blocks[f, 1] += df
+        blocks[f, 2] += pf[0]
+        blocks[f, 3] += qf[0]
+        blocks[f, 5] += ff
+        blocks[f, 6] += pf[1]
+        blocks[f, 7] += qf[1]
+        blocks[t, 0] += dd
+        blocks[t, 1] -= dt
+        blocks[t, 2] -= pt[0]
+        blocks[t, 3] -= qt[0]
+        blocks[t, 5] += tt
+        blocks[t, 6] += pt[2]
+        blocks[t, 7] += qt[2]
+        k = nodes + e
+        blocks[k, 0], blocks[k, 1], blocks[k, 2], blocks[k, 3] = -dd, dt, pt[0], qt[0]
+        blocks[k, 4], blocks[k, 5], blocks[k, 6], blocks[k, 7] = -df, ft, pt[1], qt[1]
+        blocks[k, 8], blocks[k, 9], blocks[k, 10], blocks[k, 11] = -pf[0], pf[2], 0.0, 0.0
+        blocks[k, 12], blocks[k, 13], blocks[k, 14], blocks[k, 15] = -qf[0], qf[2], 0.0, 0.0
+    positions, variables, coefficients = couplings
+    for k in range(len(positions)):
+        blocks[positions[k] >> 4, positions[k] & 15] -= coefficients[k] * compliance[variables[k]]
+
+
+@finite_kernel
+def condense(
+    ends: Ints,
+    units: Units,
+    branch: Floats,
+    compliance: Floats,
+    stiffness: Floats,
+    rhs: Floats,
+    out: Floats,
+) -> None:
+    """Write the right-hand side of the condensed system to out (4N,)."""
+    starts, rows, coefficients, _ = units
+    n, voltages, count = len(compliance), len(out) // 2, len(starts) - 1
+    for i in range(voltages // 2):
+        out[4 * i], out[4 * i + 1] = rhs[2 * i], rhs[2 * i + 1]
+        out[4 * i + 2], out[4 * i + 3] = rhs[n + 2 * i], rhs[n + 2 * i + 1]
+    for unit in range(count):
+        move = compliance[voltages + unit] * rhs[voltages + unit]
+        for p in range(starts[unit], starts[unit + 1]):
+            out[2 * rows[p] + 2 - (rows[p] & 1)] -= coefficients[p] * move
+    for e in range(len(ends)):
+        flow_row, angle_row = ends[e, 2], ends[e, 3]
+        local = (0.0, 0.0, 0.0)
+        if angle_row:
+            r = angle_row
+            pull = stiffness[r] * (rhs[n + r] + compliance[count + r] * rhs[count + r])
+            local = (pull, 0.0, 0.0)
+        if flow_row:
+            for side in range(2):
+                r = flow_row + side
+                pull = stiffness[r] * (rhs[n + r] + compliance[count + r] * rhs[count + r])
+                local = add3(local, pull, three(branch, e, LIMIT_F + 3 * side))
+        spread(out, 4 * ends[e, 0], 4 * ends[e, 1], local)
+
+
+@finite_kernel
+def expand(
+    ends: Ints,
+    units: Units,
+    branch: Floats,
+    compliance: Floats,
+    stiffness: Floats,
+    delta_c: Floats,
+    rhs: Floats,
+    solved: Floats,
+    out: Floats,
+) -> None:
+    """Write the whole step to out (n + m,), given the condensed system's solution (4N,)."""
+    starts, rows, coefficients, _ = units
+    n, voltages, count = len(compliance), len(solved) // 2, len(starts) - 1
+    for i in range(voltages // 2):
+        out[2 * i], out[2 * i + 1] = solved[4 * i], solved[4 * i + 1]
+        out[n + 2 * i], out[n + 2 * i + 1] = solved[4 * i + 2], solved[4 * i + 3]
+    for unit in range(count):
+        force = rhs[voltages + unit]
+        for p in range(starts[unit], starts[unit + 1]):
+            force -= coefficients[p] * out[n + rows[p]]
+        out[voltages + unit] = compliance[voltages + unit] * force
+    for e in range(len(ends)):
+        f, t, flow_row, angle_row = 4 * ends[e, 0], 4 * ends[e, 1], ends[e, 2], ends[e, 3]
+        move = (solved[f] - solved[t], solved[f + 1], solved[t + 1])
+        if angle_row:
+            r = angle_row
+            change = move[0] - rhs[n + r]
+            out[n + r] = dy = stiffness[r] * (change - compliance[count + r] * rhs[count + r])
+            out[count + r] = change - delta_c[r] * dy
+        if flow_row:
+            for side in range(2):
+                r = flow_row + side
+                change = dot3(three(branch, e, LIMIT_F + 3 * side), move) - rhs[n + r]
+                out[n + r] = dy = stiffness[r] * (change - compliance[count + r] * rhs[count + r])
+                out[count + r] = change - delta_c[r] * dy
+
+
+@finite_kernel
+def multiply(
+    ends: Ints,
+    units: Units,
+    derivatives: Derivatives,
+    diagonal: Floats,
+    delta_c: Floats,
+    x: Floats,
+    out: Floats,
+) -> None:
+    """Write the uncondensed matrix times x (n + m,) to out."""
+    starts, rows, coefficients, _ = units
+    branch, shunt_slope, _ = derivatives
+    n, voltages, count = len(diagonal), len(shunt_slope), len(starts) - 1
+    for node in range(voltages // 2):
+        i = 2 * node
+        active, reactive = shunt_slope[i], shunt_slope[i + 1]
+        out[i] = diagonal[i] * x[i]
+        out[i + 1] = diagonal[i + 1] * x[i + 1] + active * x[n + i] + reactive * x[n + i + 1]
+        out[n + i] = active * x[i + 1] - delta_c[i] * x[n + i]
+        out[n + i + 1] = reactive * x[i + 1] - delta_c[i + 1] * x[n + i + 1]
+    for unit in range(count):
+        i = voltages + unit
+        total = diagonal[i] * x[i]
+        for p in range(starts[unit], starts[unit + 1]):
+            total += coefficients[p] * x[n + rows[p]]
+            out[n + rows[p]] += coefficients[p] * x[i]
+        out[i] = total
+    for e in range(len(ends)):
+        f, t, flow_row, angle_row = 2 * ends[e, 0], 2 * ends[e, 1], ends[e, 2], ends[e, 3]
+        move = (x[f] - x[t], x[f + 1], x[t + 1])
+        dd, df, dt = three(branch, e, HESSIAN)
+        ff, ft, tt = three(branch, e, HESSIAN + 3)
+        local = (dot3((dd, df, dt), move), dot3((df, ff, ft), move), dot3((dt, ft, tt), move))
+        for side in range(2):
+            slope = three(branch, e, PF + 3 * side)
+            out[n + f + side] += dot3(slope, move)
+            local = add3(local, x[n + f + side], slope)
+            slope = three(branch, e, PT + 3 * side)
+            out[n + t + side] += dot3(slope, move)
+            local = add3(local, x[n + t + side], slope)
+        if angle_row:
+            r = angle_row
+            out[n + r] = move[0] - x[count + r] - delta_c[r] * x[n + r]
+            out[count + r] = diagonal[count + r] * x[count + r] - x[n + r]
+            local = (local[0] + x[n + r], local[1], local[2])
+        if flow_row:
+            for side in range(2):
+                r, slope = flow_row + side, three(branch, e, LIMIT_F + 3 * side)
+                out[n + r] = dot3(slope, move) - x[count + r] - delta_c[r] * x[n + r]
+                out[count + r] = diagonal[count + r] * x[count + r] - x[n + r]
+                local = add3(local, x[n + r], slope)
+        spread(out, f, t, local)

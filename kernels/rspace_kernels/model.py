@@ -1,0 +1,124 @@
+"""Values and derivatives of the AC model on the CPU, per unit.
+
+With N nodes, L branches and U units (all variables that are not voltages):
+
+    w = [angle and magnitude of each node (2N), units (U), slacks]
+    c = [active and reactive balance of each node (2N), limit rows minus their slacks]
+
+so limit row r has its slack at w[U + r]. Kernels take three bundles of C-contiguous arrays.
+
+grid: ends (L, 4) uint32: from node, to node, first of the two flow rows, angle row; 0 for no row.
+      admittance (L, 8). scale (L,): a flow row is scale |S|^2. shunt (2N,): drawn at 1 p.u.
+units: starts (U + 1,), rows, coefficients: the balance rows' Jacobian in the units, by column.
+       cost (U, degree + 1), lowest order first.
+derivatives: branch (L, 24), laid out in `elements`. shunt_slope (2N,): of each balance row in its
+       own magnitude. curvature (2N + U,): the diagonal Hessian of shunts and costs.
+"""
+
+import math
+
+from rspace_kernels.elements import (
+    Three,
+    admittance_of,
+    differentiate_branch,
+    forward,
+    polynomial,
+)
+from rspace_kernels.jit import Floats, Ints, element, finite_kernel
+
+Grid = tuple[Ints, Floats, Floats, Floats]
+Units = tuple[Ints, Ints, Floats, Floats]
+Derivatives = tuple[Floats, Floats, Floats]
+
+
+@element
+def spread(out: Floats, f: int, t: int, local: Three) -> None:
+    """Add a gradient in a branch's (d, vf, vt) to the voltages at offsets f and t."""
+    out[f] += local[0]
+    out[f + 1] += local[1]
+    out[t] -= local[0]
+    out[t + 1] += local[2]
+
+
+@finite_kernel
+def evaluate(grid: Grid, units: Units, load: Floats, w: Floats, trig: Floats, c: Floats) -> float:
+    """Write c(w), and (cos d, sin d) of each branch to trig (L, 2). Return the cost."""
+    ends, admittance, scale, shunt = grid
+    starts, rows, coefficients, cost = units
+    voltages, count = len(load), len(cost)
+    for row in range(voltages):
+        c[row] = load[row] + shunt[row] * w[row | 1] * w[row | 1]
+    total = 0.0
+    for unit in range(count):
+        output = w[voltages + unit]
+        total += polynomial(cost, unit, output)[0]
+        for p in range(starts[unit], starts[unit + 1]):
+            c[rows[p]] += coefficients[p] * output
+    for e in range(len(ends)):
+        f, t, flow_row, angle_row = 2 * ends[e, 0], 2 * ends[e, 1], ends[e, 2], ends[e, 3]
+        d = w[f] - w[t]
+        cos, sin = math.cos(d), math.sin(d)
+        trig[e, 0], trig[e, 1] = cos, sin
+        point = (cos, sin, w[f + 1], w[t + 1])
+        pf, qf, pt, qt = forward(admittance_of(admittance, e), point, (0.0, 0.0, 0.0))[0]
+        c[f] += pf
+        c[f + 1] += qf
+        c[t] += pt
+        c[t + 1] += qt
+        if flow_row:
+            c[flow_row] = scale[e] * (pf * pf + qf * qf) - w[count + flow_row]
+            c[flow_row + 1] = scale[e] * (pt * pt + qt * qt) - w[count + flow_row + 1]
+        if angle_row:
+            c[angle_row] = d - w[count + angle_row]
+    return total
+
+
+@finite_kernel
+def linearize(
+    grid: Grid,
+    units: Units,
+    w: Floats,
+    trig: Floats,
+    y: Floats,
+    weight: float,
+    derivatives: Derivatives,
+    cost_gradient: Floats,
+    gradient: Floats,
+) -> None:
+    """Write the derivatives and the gradient of weight cost(w) + y . c(w).
+
+    `trig` comes from `evaluate` at w. Only the units' part of `cost_gradient` is written.
+    """
+    ends, admittance, scale, shunt = grid
+    starts, rows, coefficients, cost = units
+    branch, shunt_slope, curvature = derivatives
+    voltages, count = len(shunt), len(cost)
+    for node in range(voltages // 2):
+        i = 2 * node
+        bend = 2.0 * (y[i] * shunt[i] + y[i + 1] * shunt[i + 1])
+        gradient[i], gradient[i + 1] = 0.0, bend * w[i + 1]
+        curvature[i], curvature[i + 1] = 0.0, bend
+        shunt_slope[i] = 2.0 * shunt[i] * w[i + 1]
+        shunt_slope[i + 1] = 2.0 * shunt[i + 1] * w[i + 1]
+    for unit in range(count):
+        i = voltages + unit
+        _, slope, bend = polynomial(cost, unit, w[i])
+        cost_gradient[i] = total = weight * slope
+        for p in range(starts[unit], starts[unit + 1]):
+            total += coefficients[p] * y[rows[p]]
+        gradient[i], curvature[i] = total, weight * bend
+    for e in range(len(ends)):
+        f, t, flow_row, angle_row = 2 * ends[e, 0], 2 * ends[e, 1], ends[e, 2], ends[e, 3]
+        at_from = at_to = on_angle = 0.0
+        if flow_row:
+            at_from, at_to = y[flow_row], y[flow_row + 1]
+            gradient[count + flow_row], gradient[count + flow_row + 1] = -at_from, -at_to
+        if angle_row:
+            on_angle = y[angle_row]
+            gradient[count + angle_row] = -on_angle
+        point = (trig[e, 0], trig[e, 1], w[f + 1], w[t + 1])
+        prices = (y[f], y[f + 1], y[t], y[t + 1])
+        local = differentiate_branch(
+            admittance_of(admittance, e), point, prices, (at_from, at_to), scale[e], branch, e
+        )
+        spread(gradient, f, t, (local[0] + on_angle, local[1], local[2]))

@@ -1,0 +1,153 @@
+"""Short vectors of doubles as values in CPU kernels.
+
+LLVM maps them to the widest registers that the machine has. They add, subtract and multiply with
+the usual operators, and a product feeding a sum fuses. Loads and stores take a flat offset into
+a C-contiguous array of any shape, and check no bounds.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from rspace_kernels.jit import Floats
+
+_DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+
+
+def aligned(size: int) -> Floats:
+    """Return `size` unset doubles that start on a cache line, so that no vector straddles two."""
+    room = np.empty(size + 8)
+    skip = -room.ctypes.data % 64 // 8
+    return room[skip : skip + size]
+
+
+class Lanes(types.Type):
+    """Numba's type for a vector of `count` doubles."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(name=f"Lanes{count}")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, ir.VectorType(_DOUBLE, lanes.count))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, count: int) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    offset = context.cast(builder, args[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [offset]), ir.VectorType(_DOUBLE, count).as_pointer())
+
+
+def _pick(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(_INT32, len(lanes)), list(lanes))
+    return builder.shuffle_vector(first, second, mask)
+
+
+def loader(count: int, lanes: Sequence[int] | None = None) -> Callable[..., Any]:
+    """Make `load(array, offset)`, which reads `count` doubles and keeps the given lanes."""
+    kept = range(count) if lanes is None else lanes
+
+    @intrinsic
+    def load(typing: Any, array: Any, offset: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            value = builder.load(_address(context, builder, signature, args, count), align=8)
+            return _pick(builder, value, value, kept)
+
+        return Lanes(len(kept))(array, offset), generate
+
+    return load
+
+
+def shuffler(lanes: Sequence[int]) -> Callable[..., Any]:
+    """Make `shuffle(a, b)`, which picks the given lanes of a followed by b."""
+
+    @intrinsic
+    def shuffle(typing: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _pick(builder, args[0], args[1], lanes)
+
+        return Lanes(len(lanes))(first, second), generate
+
+    return shuffle
+
+
+def splatter(count: int) -> Callable[..., Any]:
+    """Make `splat(x)`, which puts x in each of `count` lanes."""
+
+    @intrinsic
+    def splat(typing: Any, scalar: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            blank = ir.Constant(ir.VectorType(_DOUBLE, 1), ir.Undefined)
+            one = builder.insert_element(blank, args[0], _INT32(0))
+            return _pick(builder, one, one, [0] * count)
+
+        return Lanes(count)(types.float64), generate
+
+    return splat
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write the lanes of `value` to array.flat[offset:]."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args, value.count), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, offset, value), generate
+
+
+@intrinsic
+def largest_lane(typing: Any, value: Any) -> Any:
+    """Return the lane of largest magnitude, without a branch. The count is a power of two.
+
+    Magnitudes order as their bit patterns do, so the lane number can ride in the lowest bits.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        count = value.count
+        keys = ir.VectorType(_INT64, count)
+        bits = builder.and_(builder.bitcast(args[0], keys), keys([2**63 - count] * count))
+        name = f"llvm.vector.reduce.smax.v{count}i64"
+        reduce = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(_INT64, [keys]), name
+        )
+        best = builder.call(reduce, [builder.or_(bits, keys(list(range(count))))])
+        return builder.and_(best, _INT64(count - 1))
+
+    return types.int64(value), generate
+
+
+def _define(instruction: str, *operators: Callable[..., Any]) -> None:
+    @intrinsic
+    def apply(typing: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(*args, flags=("contract",))
+
+        return first(first, second), generate
+
+    def select(first: Any, second: Any) -> Any:
+        if isinstance(first, Lanes) and first == second:
+            return lambda first, second: apply(first, second)
+        return None
+
+    select.__annotations__ = {}  # Numba compares this signature with the implementation's
+    for python_operator in operators:
+        overload(python_operator)(select)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+
+load4, load8, load16 = loader(4), loader(8), loader(16)
+splat4, splat8 = splatter(4), splatter(8)

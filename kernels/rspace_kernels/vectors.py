@@ -1,0 +1,203 @@
+"""The fused vector work of an interior-point iteration.
+
+Everything is finite here: an absent bound is +-FAR, and has a multiplier of 0.
+bounds (2, n): lower and upper. z (2, n): their multipliers. nearness (2, n): the inverse distance
+to each bound, 0 where it is absent. Steps and right-hand sides are [w part (n), y part (m)].
+"""
+
+import math
+
+from rspace_kernels.jit import Floats, finite_kernel
+
+FAR = 1e30
+#: A bound counts as present below this size.
+PRESENT = 1e20
+#: Bounds no further apart than this fix their variable.
+NARROW = 1e-10
+#: A distance to a bound counts as at least this, should rounding have closed it.
+_LEAST_GAP = 1e-18
+#: No product of a gap and its multiplier strays further than this factor from the barrier.
+_DRIFT = 1e10
+
+
+@finite_kernel
+def push_inside(bounds: Floats, push: float, w: Floats, z: Floats) -> None:
+    """Move w inside its bounds (Waechter and Biegler, section 3.6), and set z to 1 at each."""
+    for i in range(len(w)):
+        lower, upper = bounds[0, i], bounds[1, i]
+        room = upper - lower
+        least = lower + push * min(max(1.0, abs(lower)), room)
+        most = upper - push * min(max(1.0, abs(upper)), room)
+        w[i] = min(max(w[i], least), most)
+        z[0, i] = lower > -PRESENT and room > NARROW
+        z[1, i] = upper < PRESENT and room > NARROW
+
+
+@finite_kernel
+def recentre(bounds: Floats, mu: float, w: Floats, z: Floats) -> None:
+    """Raise each product of a gap and its multiplier to mu, through the smaller of the two."""
+    root = math.sqrt(mu)
+    for i in range(len(w)):
+        lower, upper = bounds[0, i], bounds[1, i]
+        room = upper - lower
+        least = lower + min(mu / max(z[0, i], root), 0.25 * room)
+        most = upper - min(mu / max(z[1, i], root), 0.25 * room)
+        w[i] = value = min(max(w[i], least), most)
+        below, above = max(value - lower, _LEAST_GAP), max(upper - value, _LEAST_GAP)
+        z[0, i] = max(z[0, i], mu / below) if lower > -PRESENT and room > NARROW else 0.0
+        z[1, i] = max(z[1, i], mu / above) if upper < PRESENT and room > NARROW else 0.0
+
+
+@finite_kernel
+def measure(
+    bounds: Floats,
+    pinning: Floats,
+    w: Floats,
+    gradient: Floats,
+    mu: float,
+    z: Floats,
+    nearness: Floats,
+    sigma: Floats,
+) -> tuple[float, float, float, float, float]:
+    """Write `nearness` and the primal-dual Hessian `sigma`, and keep z within reach of mu.
+
+    `pinning` is added to sigma, and is nonzero for fixed variables. Return the largest dual
+    residual, the sum of z, and the sum, largest and least of the complementarity products.
+    """
+    dual = size = total = largest = 0.0
+    least = FAR
+    for i in range(len(w)):
+        below = max(w[i] - bounds[0, i], _LEAST_GAP)
+        above = max(bounds[1, i] - w[i], _LEAST_GAP)
+        low = 1.0 / below if below < PRESENT else 0.0
+        high = 1.0 / above if above < PRESENT else 0.0
+        zl = max(z[0, i], mu / _DRIFT * low)
+        zu = max(z[1, i], mu / _DRIFT * high)
+        z[0, i], z[1, i], nearness[0, i], nearness[1, i] = zl, zu, low, high
+        sigma[i] = zl * low + zu * high + pinning[i]
+        residual = abs(gradient[i] - zl + zu)
+        dual = max(dual, residual if pinning[i] == 0.0 else 0.0)
+        size += zl + zu + 1e-300 * residual
+        total += zl * below + zu * above
+        largest = max(largest, max(zl * below, zu * above))
+        least = min(least, zl * below if below < PRESENT else FAR)
+        least = min(least, zu * above if above < PRESENT else FAR)
+    return dual, size, total, largest, least
+
+
+@finite_kernel
+def norms(x: Floats) -> tuple[float, float]:
+    """Return the 1-norm and the largest magnitude."""
+    total = largest = 0.0
+    for i in range(len(x)):
+        total += abs(x[i])
+        largest = max(largest, abs(x[i]))
+    return total, largest
+
+
+@finite_kernel
+def dot(a: Floats, b: Floats) -> float:
+    """Return a . b over the length of a."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@finite_kernel
+def combine(a: Floats, weight: float, b: Floats, out: Floats) -> None:
+    """Write a + weight b over the length of a to `out`, which overlaps neither."""
+    for i in range(len(a)):
+        out[i] = a[i] + weight * b[i]
+
+
+@finite_kernel
+def accumulate(a: Floats, weight: float, b: Floats) -> tuple[float, float]:
+    """Add weight b to a, over the length of a. Return its new 1-norm and largest magnitude."""
+    total = largest = 0.0
+    for i in range(len(a)):
+        value = a[i] + weight * b[i]
+        a[i] = value
+        total += abs(value)
+        largest = max(largest, abs(value))
+    return total, largest
+
+
+@finite_kernel
+def affine_rhs(gradient: Floats, c: Floats, rhs: Floats) -> None:
+    """Write the right-hand side that aims at zero complementarity."""
+    for i in range(len(gradient)):
+        rhs[i] = -gradient[i]
+    tail = rhs[len(gradient) :]
+    for i in range(len(c)):
+        tail[i] = -c[i]
+
+
+@finite_kernel
+def affine_reach(z: Floats, nearness: Floats, step: Floats) -> tuple[float, float, float, float]:
+    """Size up an affine step.
+
+    Return the inverse primal and dual step lengths to the boundary (at least 1), and the sums
+    over bounds of z dgap and of z dgap^2 / gap, from which the new complementarity follows.
+    """
+    primal, dual, linear, square = 1.0, 0.0, 0.0, 0.0
+    for i in range(z.shape[1]):
+        low, high = step[i] * nearness[0, i], -step[i] * nearness[1, i]
+        primal = max(primal, -min(low, high))
+        dual = max(dual, max(low, high))
+        linear += (z[0, i] - z[1, i]) * step[i]
+        square += (z[0, i] * low - z[1, i] * high) * step[i]
+    return primal, 1.0 + dual, linear, square
+
+
+@finite_kernel
+def centre_rhs(
+    z: Floats,
+    nearness: Floats,
+    mu: float,
+    weight: float,
+    affine: Floats,
+    aim: Floats,
+    rhs: Floats,
+) -> None:
+    """Turn the affine right-hand side into one that aims at complementarity mu.
+
+    `weight` scales Mehrotra's second-order term from the step `affine`. aim (2, n) receives the
+    targets of the products, divided by the gaps.
+    """
+    for i in range(z.shape[1]):
+        move, low, high = affine[i], nearness[0, i], nearness[1, i]
+        below = low * (mu + weight * move * z[0, i] * (1.0 + low * move))
+        above = high * (mu - weight * move * z[1, i] * (1.0 - high * move))
+        aim[0, i], aim[1, i] = below, above
+        rhs[i] += below - above
+
+
+@finite_kernel
+def bound_steps(
+    z: Floats, nearness: Floats, aim: Floats, step: Floats, dz: Floats
+) -> tuple[float, float]:
+    """Write the step of z, and return the inverse primal and dual step lengths to the boundary."""
+    primal = dual = 0.0
+    for i in range(z.shape[1]):
+        low, high = step[i] * nearness[0, i], -step[i] * nearness[1, i]
+        zl, zu = z[0, i], z[1, i]
+        dl, du = aim[0, i] - zl * (1.0 + low), aim[1, i] - zu * (1.0 + high)
+        dz[0, i], dz[1, i] = dl, du
+        primal = max(primal, -min(low, high))
+        dual = max(dual, -min(dl / (zl + 1e-300), du / (zu + 1e-300)))
+    return primal, dual
+
+
+@finite_kernel
+def log_barrier(bounds: Floats, w: Floats) -> float:
+    """Return the sum of the logarithms of the distances to the bounds."""
+    total, product = 0.0, 1.0
+    for i in range(len(w)):
+        below = max(w[i] - bounds[0, i], _LEAST_GAP)
+        above = max(bounds[1, i] - w[i], _LEAST_GAP)
+        product *= (below if below < PRESENT else 1.0) * (above if above < PRESENT else 1.0)
+        if not 1e-200 < product < 1e200:
+            total += math.log(product)
+            product = 1.0
+    return total + math.log(product)

@@ -1,0 +1,104 @@
+"""The filter line search of Waechter and Biegler (2006), with second-order correction.
+
+theta is the 1-norm of the constraints and phi the barrier cost. Constants carry the paper's names.
+"""
+
+import math
+
+from rspace.ipm.newton import Newton
+from rspace.ipm.point import Point, Trial
+from rspace_kernels import vectors
+
+_GAMMA_THETA, _GAMMA_PHI, _GAMMA_ALPHA, _ETA_PHI = 1e-5, 1e-8, 0.05, 1e-8
+_S_THETA, _S_PHI, _KAPPA_SOC, _MOST_CORRECTIONS = 1.1, 2.3, 0.99, 4
+_SHORTEST = 1e-9
+_ROUNDING = 1e-14
+
+
+class FilterSearch:
+    def __init__(self, point: Point, newton: Newton, tol: float) -> None:
+        self._point, self._newton, self._tol = point, newton, tol
+        scale = max(1.0, point.values.violation)
+        self._theta_min, self._theta_max = 1e-4 * scale, 1e4 * scale
+        self.reset(math.nan)
+
+    def reset(self, mu: float) -> None:
+        """Forget the filter, which holds for one barrier only."""
+        self._mu = mu
+        self._filter = [(self._theta_max, -math.inf)]
+
+    def search(self) -> tuple[Trial, float] | None:
+        """Return an acceptable trial along the Newton step and its length, or None."""
+        point, newton, mu = self._point, self._newton, self._mu
+        self._theta = point.values.violation
+        self._phi = point.barrier_cost(point.w, point.values.cost, mu)
+        pull = vectors.dot(point.nearness[1], newton.step)
+        pull -= vectors.dot(point.nearness[0], newton.step)
+        self._slope = vectors.dot(point.cost_gradient, newton.step) + mu * pull
+        length = longest = newton.primal_length
+        while length >= min(longest, self._shortest()):
+            trial = point.try_step(newton.step, length)
+            if self._accepts(trial, length):
+                return trial, length
+            if length == longest and trial.finite and trial.violation >= self._theta:
+                corrected = self._correct(trial, length)
+                if corrected is not None:
+                    return corrected, newton.primal_length
+            length *= 0.5
+        self._block_current()
+        return None
+
+    def allows(self, theta: float, phi: float) -> bool:
+        return all(theta < known or phi < cost for known, cost in self._filter)
+
+    def _accepts(self, trial: Trial, length: float) -> bool:
+        if not trial.finite:
+            return False
+        theta, phi = self._theta, self._phi
+        new_phi = self._point.barrier_cost(self._point.trial_w, trial.cost, self._mu)
+        gain = phi - new_phi + _ROUNDING * abs(phi)
+        # Within the tolerance theta is mostly rounding, and cannot rank points.
+        if trial.primal <= 0.1 * self._tol and gain >= -self._tol * abs(phi):
+            return True
+        if not self.allows(trial.violation, new_phi):
+            return False
+        switching = self._slope < 0 and length * (-self._slope) ** _S_PHI > theta**_S_THETA
+        armijo = switching and gain >= -_ETA_PHI * length * self._slope
+        if switching and theta <= self._theta_min:
+            return armijo
+        if trial.violation > (1 - _GAMMA_THETA) * theta and gain < _GAMMA_PHI * theta:
+            return False
+        if not armijo:
+            self._block_current()
+        return True
+
+    def _correct(self, trial: Trial, length: float) -> Trial | None:
+        """Try second-order corrections. If none is accepted, put the Newton step back."""
+        point, newton = self._point, self._newton
+        rows, before = newton.rhs[len(point.w) :], math.inf
+        for _ in range(_MOST_CORRECTIONS):
+            if not trial.finite or trial.violation > _KAPPA_SOC * before:
+                break
+            before = trial.violation
+            rows *= newton.primal_length
+            rows -= point.trial_c
+            newton.solve(self._mu)
+            trial = point.try_step(newton.step, newton.primal_length)
+            if self._accepts(trial, length):
+                return trial
+        newton.aim(self._mu)
+        return None
+
+    def _block_current(self) -> None:
+        self._filter.append(
+            ((1 - _GAMMA_THETA) * self._theta, self._phi - _GAMMA_PHI * self._theta)
+        )
+
+    def _shortest(self) -> float:
+        """Return the length below which the linear model promises no progress (their eq. 23)."""
+        length, descent = _GAMMA_THETA, -self._slope
+        if descent > 1e-100:
+            length = min(length, _GAMMA_PHI * self._theta / descent)
+            if self._theta <= self._theta_min:
+                length = min(length, self._theta**_S_THETA / descent**_S_PHI)
+        return max(_SHORTEST, _GAMMA_ALPHA * length)

@@ -1,0 +1,157 @@
+"""The primal-dual interior-point loop, and its feasibility restoration."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rspace.ipm.barrier import Adaptive, Monotone
+from rspace.ipm.elastic import Elastic
+from rspace.ipm.monitor import Monitor
+from rspace.ipm.newton import Newton
+from rspace.ipm.point import Point
+from rspace.ipm.problem import KKTSystem, Problem, Start
+from rspace.ipm.record import Status
+from rspace.ipm.tune import T
+from rspace_kernels.jit import Floats
+
+#: A point within this many tolerances is acceptable, once progress has stopped.
+ACCEPTABLE = 100.0
+_PATIENCE = 15
+
+
+class Solution(NamedTuple):
+    """Where the loop stopped. The multipliers belong to `weight` times the cost."""
+
+    status: Status
+    w: Floats
+    y: Floats
+    z: Floats
+    gradient: Floats  # of the Lagrangian without z: the multiplier of a fixed variable
+    weight: float
+    cost: float
+    error: float
+
+
+Leave = Callable[[Point], Status | None]
+
+
+def stay(point: Point) -> None:
+    """The `Leave` that never ends a run."""
+
+
+def minimize(
+    problem: Problem,
+    kkt: KKTSystem,
+    start: Start,
+    monitor: Monitor,
+    barrier: str,
+    leave: Leave = stay,
+) -> Solution:
+    """Iterate from `start`, whose arrays are overwritten. `leave` may end the run early."""
+    run = _Run(problem, kkt, start, monitor, barrier, leave)
+    try:
+        monitor.record(run.point, run.newton, start.mu, 0.0, barrier)
+        return run.solution(run.iterate())
+    except KeyboardInterrupt:
+        return run.solution(Status.INTERRUPTED)
+
+
+class _Run:
+    def __init__(
+        self,
+        problem: Problem,
+        kkt: KKTSystem,
+        start: Start,
+        monitor: Monitor,
+        barrier: str,
+        leave: Leave,
+    ) -> None:
+        self.monitor, self.tol, self._leave = monitor, monitor.options.tol, leave
+        self.point = Point(problem, start, monitor.watch)
+        self.newton = Newton(self.point, kkt, self.tol)
+        strategy = Adaptive if barrier == Adaptive.name else Monotone
+        self.barrier: Adaptive | Monotone = strategy(self.point, self.newton, self.tol, start.mu)
+        self._restoring = isinstance(problem, Elastic)
+        self._best: Solution | None = None
+        self._idle = 0
+
+    def iterate(self) -> Status:
+        point, newton = self.point, self.newton
+        while (status := self._stop_reason()) is None:
+            step = self.barrier.step() if newton.factorize() else None
+            if step is not None:
+                trial, length = step
+                point.accept(trial)
+                newton.move_multipliers(length)
+                point.linearize(self.barrier.mu)
+                mode = "restoration" if self._restoring else self.barrier.name
+                self.monitor.record(point, newton, self.barrier.mu, length, mode)
+            if isinstance(self.barrier, Adaptive):
+                if step is None or self.barrier.stalled():
+                    self._turn_monotone()
+            elif step is None and (status := self._restore(self.barrier)) is not None:
+                break
+        return status
+
+    def solution(self, status: Status) -> Solution:
+        """Return the current point or, after a failure, an acceptable one seen earlier."""
+        if status in (Status.FAILED, Status.INFEASIBLE, Status.ACCEPTABLE) and self._best:
+            return self._best
+        point = self.point
+        vectors = (point.w.copy(), point.y.copy(), point.z.copy(), point.gradient.copy())
+        return Solution(status, *vectors, point.weight, point.values.cost, point.error)
+
+    def _stop_reason(self) -> Status | None:
+        point = self.point
+        if point.error <= self.tol:
+            return Status.OPTIMAL
+        if not point.finite:
+            return Status.FAILED
+        if self._best is not None:
+            self._idle = 0 if point.error < 0.5 * self._best.error else self._idle + 1
+        if point.error <= (self._best.error if self._best else ACCEPTABLE * self.tol):
+            self._best = self.solution(Status.OPTIMAL)._replace(status=Status.ACCEPTABLE)
+        if self._idle > T.get("idle", _PATIENCE):
+            return Status.ACCEPTABLE
+        return self._leave(point) or self.monitor.exhausted()
+
+    def _turn_monotone(self) -> None:
+        point = self.point
+        if point.error > self.tol:
+            self.monitor.note("progress stalled, so the barrier is now monotone, with a filter")
+            mu = T.get("m0", 0.8) * point.gap / point.bound_count
+            self.barrier = Monotone(point, self.newton, self.tol, min(mu, 1.0))
+            point.refresh(self.barrier.mu)
+
+    def _restore(self, barrier: Monotone) -> Status | None:
+        """Move to a point of less violation that the filter allows, or say why there is none."""
+        point, mu, n = self.point, barrier.mu, len(self.point.w)
+        if self._restoring or point.values.primal <= self.tol:
+            return Status.FAILED
+        self.monitor.note("the line search failed, so feasibility is being restored")
+        kkt, wanted = self.newton.kkt.for_restoration(), 0.9 * point.values.violation
+        elastic = Elastic(point.problem, kkt, point.w, 1e-3 * math.sqrt(mu), np.ones(len(point.y)))
+
+        def restored(inner: Point) -> Status | None:
+            phi = point.barrier_cost(inner.w[:n], elastic.cost, mu)
+            done = elastic.violation <= wanted and barrier.search.allows(elastic.violation, phi)
+            return Status.OPTIMAL if done else None
+
+        start = elastic.start(max(mu, 1e-3 * point.values.primal))
+        run = _Run(elastic, elastic, start, self.monitor, Monotone.name, restored)
+        status = run.iterate()
+        if status not in (Status.OPTIMAL, Status.ACCEPTABLE):
+            return status
+        point.w[:] = run.point.w[:n]
+        point.y[:] = 0.0
+        point.z[:] = 0.0
+        point.refresh(mu)
+        point.z[:] = mu * point.nearness
+        point.linearize(mu)
+        if point.values.violation > wanted and point.values.primal > ACCEPTABLE * self.tol:
+            return Status.INFEASIBLE
+        barrier.search.reset(mu)
+        self.monitor.note("feasibility improved, so the main iteration goes on")
+        return None

@@ -1,0 +1,61 @@
+"""The record of one solve and its budget, shared by all its attempts and phases."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from rspace.ipm.newton import Newton
+from rspace.ipm.point import Point
+from rspace.ipm.record import Iteration, Status, Stopwatch
+from rspace.options import Options
+
+
+class Monitor:
+    def __init__(
+        self,
+        options: Options,
+        watch: Stopwatch,
+        listeners: Sequence[Callable[[Iteration], object]] = (),
+    ) -> None:
+        self.options, self.watch, self._listeners = options, watch, listeners
+        self.history: list[Iteration] = []
+        self.notes: list[str] = []
+        self._noted = 0
+
+    @property
+    def iterations(self) -> int:
+        return max(0, len(self.history) - 1)
+
+    def note(self, text: str) -> None:
+        """Say that the strategy has changed. The next record carries the text."""
+        self.notes.append(text)
+
+    def record(self, point: Point, newton: Newton, mu: float, length: float, mode: str) -> None:
+        """Record a new point. `length` is that of the step to it, 0 for a start."""
+        asked = self.options.condition and length > 0
+        record = Iteration(
+            len(self.history),
+            point.values.cost,
+            point.values.primal,
+            point.dual,
+            point.complementarity,
+            mu,
+            length,
+            newton.dual_length,
+            newton.delta_w,
+            newton.refinements,
+            newton.kkt.condition() if asked else math.nan,
+            mode,
+            "; ".join(self.notes[self._noted :]),
+            self.watch.collect(),
+        )
+        self._noted = len(self.notes)
+        self.history.append(record)
+        for listener in self._listeners:
+            listener(record)
+
+    def exhausted(self) -> Status | None:
+        """Return the limit that has been reached, if any."""
+        if self.iterations >= self.options.max_iter:
+            return Status.ITERATION_LIMIT
+        limit = self.options.time_limit
+        return Status.TIME_LIMIT if limit is not None and self.watch.elapsed >= limit else None

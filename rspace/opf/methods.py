@@ -1,0 +1,41 @@
+"""Put a problem and a KKT system together for each method and device."""
+
+from typing import Protocol
+
+from rspace.errors import InputError
+from rspace.ipm.loop import Leave, Solution, minimize
+from rspace.ipm.monitor import Monitor
+from rspace.ipm.problem import KKTSystem, Start
+from rspace.ipm.record import Stopwatch
+from rspace.kkt.full import FullSystem
+from rspace.opf.model import ACModel
+from rspace.opf.network import Network
+from rspace.options import Options
+
+
+class Method(Protocol):
+    """Holds the buffers for one network. A solve leaves nothing behind that changes the next."""
+
+    name: str
+    device: str
+    model: ACModel
+
+    def run(self, start: Start, monitor: Monitor, barrier: str, leave: Leave) -> Solution:
+        """Iterate from a start for `model`, and return a point in the model's own variables."""
+
+
+class Linearized:
+    """The methods that linearize first: `full` and `linred` differ in the KKT system alone."""
+
+    def __init__(self, name: str, device: str, model: ACModel, kkt: KKTSystem) -> None:
+        self.name, self.device, self.model, self._kkt = name, device, model, kkt
+
+    def run(self, start: Start, monitor: Monitor, barrier: str, leave: Leave) -> Solution:
+        return minimize(self.model, self._kkt, start, monitor, barrier, leave)
+
+
+def make_method(network: Network, options: Options, watch: Stopwatch) -> Method:
+    if options.device == "cuda" or options.method not in ("auto", "full"):
+        raise InputError("only method 'full' on the CPU is available")
+    model = ACModel(network)
+    return Linearized("full", "cpu", model, FullSystem(model.structure, watch))

@@ -1,0 +1,44 @@
+"""Plain reasons why a case has no solution, found without solving it."""
+
+import numpy as np
+
+from rspace.case.columns import Branch
+from rspace.opf.network import Network, listed
+from rspace_kernels.jit import Floats
+
+_MARGIN = 1e-7  # per unit
+
+
+def find_shortage(network: Network, load: Floats) -> str | None:
+    """Name an island whose active load exceeds all that could supply it.
+
+    This is a proof, so it skips islands in which a negative resistance could make power.
+    """
+    wiring, count = network.wiring, network.wiring.islands
+    demand = np.bincount(wiring.island, load[0::2])[:count]
+    short = np.flatnonzero(demand > network.capacity + _MARGIN)
+    if not len(short):
+        return None
+    lower, upper = network.bounds[:, 1 : network.voltages : 2]
+    conductance = wiring.grid[3][0::2]
+    least = np.bincount(wiring.island, conductance * np.where(conductance > 0, lower, upper) ** 2)
+    gaining = network.case.branch[wiring.branches, Branch.BR_R] < 0
+    unsure = wiring.island[wiring.node_of[wiring.terminals[gaining, 0]]]
+    base, sentences = network.case.base_mva, []
+    for island in np.setdiff1d(short, unsure):
+        if demand[island] + least[island] <= network.capacity[island] + _MARGIN:
+            continue
+        wanted, most = f"{demand[island] * base:.6g} MW", network.capacity[island] * base
+        if count == 1:
+            return f"The load is {wanted}, but the generators' capacity is only {most:.6g} MW."
+        nodes = np.flatnonzero(wiring.island == island)
+        names = [
+            network.bus_number(node) for node in nodes[np.argsort(wiring.pattern.order[nodes])]
+        ]
+        supply = f"a capacity of only {most:.6g} MW" if most else "no supply"
+        buses = "bus" if len(names) == 1 else "buses"
+        sentences.append(
+            f"The island of {buses} {listed(names)} has a load of {wanted} and {supply}."
+        )
+    more = f" So do {len(sentences) - 5} more islands." if len(sentences) > 5 else ""
+    return " ".join(sentences[:5]) + more if sentences else None

@@ -1,0 +1,134 @@
+"""Cold starting points for the AC model."""
+
+import numpy as np
+
+from rspace.case.columns import Bus, DcLine, Gen
+from rspace.case.tables import Case
+from rspace.ipm.problem import Start
+from rspace.ipm.start import cold_start
+from rspace.ipm.tune import T
+from rspace.opf.model import ACModel
+from rspace.opf.network import Network
+from rspace.opf.wiring import Wiring
+from rspace_kernels.jit import Floats
+from rspace_kernels.laplacian import solve_laplacian
+from rspace_kernels.vectors import NARROW, PRESENT
+
+
+def smooth_start(model: ACModel) -> Start:
+    """Start with units mid-range, and voltages at which the branches carry little current."""
+    network = model.network
+    w = np.zeros(network.bounds.shape[1])
+    w[0 : network.voltages : 2] = _smooth_angles(network)
+    w[1 : network.voltages : 2] = _smooth_magnitudes(network)
+    lower, upper = network.bounds[:, network.unit_slice]
+    w[network.unit_slice] = np.where(upper - lower < PRESENT, 0.5 * (lower + upper), 0.0)
+    return _finish(model, w, push=T.get("push", 0.1))
+
+
+def case_start(model: ACModel) -> Start:
+    """Start from the voltages and outputs in the file."""
+    return _finish(model, case_point(model.network, model.network.case), push=0.01)
+
+
+def case_point(network: Network, case: Case) -> Floats:
+    """Return the variables that a case with the network's rows holds, with slacks of 0."""
+    wiring, supplies = network.wiring, network.supplies
+    w = np.zeros(network.bounds.shape[1])
+    w[: network.voltages] = wiring.by_node(
+        np.radians(case.bus[:, Bus.VA]), case.bus[:, Bus.VM], 1.0
+    )
+    angles, shift = w[0 : network.voltages : 2], np.zeros(wiring.islands + supplies.extra)
+    shift[: wiring.islands] = angles[network.slacks] * ~network.anchored
+    angles -= shift[wiring.island]
+
+    split = supplies.split
+    left = np.zeros(len(split.last))
+    left[supplies.pg], left[supplies.qg] = case.gen[supplies.gens][:, [Gen.PG, Gen.QG]].T
+    if len(supplies.dclines) and case.dcline is not None:
+        flows = case.dcline[supplies.dclines][:, [DcLine.PF, DcLine.QF, DcLine.QT]]
+        left[supplies.dc_pf], left[supplies.dc_qf], left[supplies.dc_qt] = flows.T
+    left /= case.base_mva
+    units = w[network.unit_slice]
+    units[: len(left)] = left.clip(*split.bounds[:, : len(left)])
+    left -= units[: len(left)]
+    for unit in range(len(left), len(units)):
+        units[unit] = min(max(left[split.owner[unit]], 0.0), split.bounds[1, unit])
+        left[split.owner[unit]] -= units[unit]
+    return w
+
+
+def fill_slacks(model: ACModel, w: Floats) -> None:
+    """Give the slacks of branch limits and side equations the values of their rows."""
+    network, c = model.network, np.empty(model.rows)
+    model.evaluate(w, c)
+    w[network.unit_slice.stop :] += c[network.voltages :]
+    supplies = network.supplies
+    if len(supplies.curves):
+        own = supplies.starts[: len(supplies.split.last)]  # each output's first term
+        outputs = np.flatnonzero(np.isin(supplies.equations[own], supplies.curves))
+        w[network.voltages + outputs] += c[network.row_of[supplies.equations[own[outputs]]]]
+
+
+def cost_slopes(network: Network, w: Floats) -> Floats:
+    cost, units = network.units[3], w[network.unit_slice]
+    slopes = np.zeros(len(cost))
+    for order in range(cost.shape[1] - 1, 0, -1):
+        slopes = slopes * units + order * cost[:, order]
+    return slopes
+
+
+def cost_weight(network: Network, w: Floats) -> float:
+    """Return the factor that makes the steepest cost of an adjustable unit 1."""
+    lower, upper = network.bounds[:, network.unit_slice]
+    steepest = abs(cost_slopes(network, w)[upper - lower > NARROW]).max(initial=0.0)
+    return T.get("scale", 1.0) / steepest if steepest > 1e-8 else 1.0
+
+
+def _finish(model: ACModel, w: Floats, push: float) -> Start:
+    slacks = model.network.unit_slice.stop
+    cold_start(model, w, 1.0, push)
+    w[slacks:] = 0.0
+    fill_slacks(model, w)
+    return cold_start(model, w, cost_weight(model.network, w), push)
+
+
+def _smooth_magnitudes(network: Network) -> Floats:
+    """Minimize sum |y| (vf / ratio - vt)^2 + sum pull (v - middle)^2, pulling harder near bounds."""
+    lower, upper = network.bounds[:, 1 : network.voltages : 2]
+    room = (upper - lower).clip(1e-6, 1.0)
+    middle = np.where(room < 1.0, 0.5 * (lower + upper), np.clip(1.0, lower + 0.1, upper - 0.1))
+    pull = T.get("rho", 0.1) / room**2
+    for _ in range(T.get("rounds", 6)):
+        v = _smooth(network.wiring, 1.0 / network.wiring.natural[1], pull, pull * middle)
+        near = abs(v - middle) > 0.4 * room
+        if not near.any():
+            break
+        pull[near] *= 10.0
+    return v
+
+
+def _smooth_angles(network: Network) -> Floats:
+    """Minimize sum |y| (angle difference - phase shift)^2, with the pinned angles held."""
+    wiring = network.wiring
+    lower, upper = network.bounds[:, 0 : network.voltages : 2]
+    pull = 1e12 * (lower == upper)
+    weight, _, shift = wiring.natural
+    force = np.where(lower == upper, 1e12 * lower, 0.0)
+    if shift.any():
+        force += np.bincount(wiring.pattern.low, weight * shift, wiring.nodes)
+        force -= np.bincount(wiring.pattern.high, weight * shift, wiring.nodes)
+    return _smooth(wiring, 1.0, pull, force) if force.any() else force
+
+
+def _smooth(wiring: Wiring, factor: Floats | float, pull: Floats, force: Floats) -> Floats:
+    """Minimize sum |y| (factor x[from] - x[to])^2 + sum pull x^2 - 2 force . x."""
+    pattern, nodes = wiring.pattern, wiring.nodes
+    weight = wiring.natural[0] * (pattern.low != pattern.high)
+    diagonal = pull + np.bincount(pattern.low, weight * factor**2, nodes)
+    diagonal += np.bincount(pattern.high, weight, nodes)
+    solve_laplacian(
+        *(pattern.columns, pattern.by_row, pattern.edges[1], diagonal, -weight * factor),
+        *(np.zeros(pattern.slots), np.zeros(nodes), force),
+    )
+    return force

@@ -1,0 +1,57 @@
+"""Solve the model, check the answer against the file, and put the outcome in words."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rspace.ipm.loop import ACCEPTABLE, Solution
+from rspace.ipm.monitor import Monitor
+from rspace.ipm.problem import Start
+from rspace.ipm.record import Status
+from rspace.opf.answer import Answer
+from rspace.opf.attempts import solve_model
+from rspace.opf.methods import Method
+from rspace.opf.shortage import find_shortage
+from rspace.opf.start import case_point
+from rspace_kernels.jit import Floats
+
+#: The recomputed mismatch and violation may be this many tolerances, for rounding.
+_AUDIT_TOLERANCES = 10.0
+
+
+class Verdict(NamedTuple):
+    status: Status
+    message: str
+    answer: Answer
+
+
+def reach_verdict(
+    method: Method, monitor: Monitor, pd: Floats, qd: Floats, warm: Start | None
+) -> Verdict:
+    network, tol = method.model.network, monitor.options.tol
+    if (shortage := find_shortage(network, method.model.load)) is not None:
+        w, y = case_point(network, network.case), np.zeros(network.rows)
+        unsolved = Solution(Status.INFEASIBLE, w, y, 0 * network.bounds, 0 * w, 1.0, np.nan, np.inf)
+        return Verdict(Status.INFEASIBLE, shortage, Answer(network, pd, qd, unsolved))
+    solution = solve_model(method, monitor, warm)
+    answer, status = Answer(network, pd, qd, solution), solution.status
+    mismatch, violation, _ = answer.audit
+    state = (
+        f"The power mismatch is {mismatch:.1e} p.u. and the limit violation {violation:.1e} p.u."
+    )
+    worst = np.max([mismatch, violation]) / _AUDIT_TOLERANCES
+    if status in (Status.OPTIMAL, Status.ACCEPTABLE) and not worst <= tol:
+        status = Status.ACCEPTABLE if worst <= ACCEPTABLE * tol else Status.FAILED
+    reasons = {
+        Status.OPTIMAL: f"Found a local optimum to the tolerance {tol:g}.",
+        Status.ACCEPTABLE: (
+            f"Progress stopped at an error of {max(worst, solution.error):.1e}, "
+            f"short of the tolerance {tol:g}."
+        ),
+        Status.INFEASIBLE: "No feasible point was found.",
+        Status.ITERATION_LIMIT: f"Stopped at the limit of {monitor.iterations} iterations.",
+        Status.TIME_LIMIT: "Stopped at the time limit.",
+        Status.INTERRUPTED: "Interrupted.",
+        Status.FAILED: "No strategy made further progress.",
+    }
+    return Verdict(status, f"{reasons[status]} {state}", answer)

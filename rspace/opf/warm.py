@@ -1,0 +1,56 @@
+"""Start from a solved case: its voltages, outputs, prices and multipliers."""
+
+import numpy as np
+
+from rspace.case.columns import Branch, Bus, Gen
+from rspace.case.tables import Case
+from rspace.errors import InputError
+from rspace.ipm.problem import Start
+from rspace.ipm.start import warm_start
+from rspace.ipm.tune import T
+from rspace.opf.model import ACModel
+from rspace.opf.start import case_point, cost_slopes, cost_weight, fill_slacks
+
+_BARRIER = 1e-5
+
+
+def check_warm_start(case: Case, solved: Case) -> None:
+    """Raise InputError unless `solved` is a solution for the same buses, generators and branches."""
+    keys = {"bus": Bus.BUS_I + 1, "gen": Gen.GEN_BUS + 1, "branch": Branch.T_BUS + 1}
+    for name, width in keys.items():
+        ours, theirs = getattr(case, name), getattr(solved, name)
+        if not np.array_equal(ours[:, :width], theirs[:, :width]):
+            raise InputError(
+                f"the warm start {solved.name} does not fit {case.name}: its {name} table "
+                f"has {'other buses' if len(ours) == len(theirs) else f'{len(theirs)} rows'}"
+            )
+    if solved.bus.shape[1] <= Bus.MU_VMIN or solved.branch.shape[1] <= Branch.MU_ANGMAX:
+        raise InputError(
+            f"the warm start {solved.name} has no prices or multipliers, so it is not the result "
+            "of an optimal power flow; to use a case's own point, set start to 'case'"
+        )
+
+
+def start_from(model: ACModel, solved: Case) -> Start:
+    network = model.network
+    wiring, supplies, base = network.wiring, network.supplies, network.case.base_mva
+    w = case_point(network, solved)
+    fill_slacks(model, w)
+    weight = cost_weight(network, w)
+    y, net = np.zeros(network.rows), np.zeros(len(w))  # net: upper minus lower multiplier
+    bus = solved.bus.T
+    y[: network.voltages] = base * wiring.by_node(bus[Bus.LAM_P], bus[Bus.LAM_Q])
+    net[: network.voltages] = wiring.by_node(0 * bus[0], bus[Bus.MU_VMAX] - bus[Bus.MU_VMIN])
+
+    ends, flipped = wiring.grid[0], wiring.pattern.flipped
+    sent, back, low, high = solved.branch[:, Branch.MU_SF : Branch.MU_ANGMAX + 1].T
+    rated, bent = np.flatnonzero(ends[:, 2]), np.flatnonzero(ends[:, 3])
+    y[ends[rated, 2] + flipped[rated]] = 0.5 * base * sent[wiring.branch_of[rated]]
+    y[ends[rated, 2] + ~flipped[rated]] = 0.5 * base * back[wiring.branch_of[rated]]
+    y[ends[bent, 3]] = np.degrees(high - low)[wiring.branch_of[bent]] * (1 - 2 * flipped[bent])
+    net[network.unit_slice.stop :] = y[network.voltages :]
+    # A unit's multiplier follows from the prices, which also suits changed costs.
+    earned = -supplies.coefficients * y[network.units[1]]
+    net[network.unit_slice] = np.bincount(supplies.unit_of, earned) - cost_slopes(network, w)
+    z = weight * np.maximum([-net, net], 0.0)
+    return warm_start(model, w, weight * y, z, weight, T.get("wmu", _BARRIER))

@@ -1,0 +1,114 @@
+"""What a solve returns."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from rspace.case.atomic import PathName
+from rspace.case.solved import with_columns
+from rspace.case.tables import Case
+from rspace.ipm.record import Iteration
+from rspace.opf.answer import Answer
+from rspace_kernels.jit import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The end of one solve. Arrays follow the file's row order and units.
+
+    Unless `status` is "optimal", they hold the last iterate and `message` says what happened.
+    """
+
+    status: str
+    message: str
+    iterations: int
+    method: str
+    device: str
+    seconds: float
+    notes: tuple[str, ...]  # the changes of strategy, in words
+    history: tuple[Iteration, ...]
+    _answer: Answer = field(kw_only=True)
+
+    @property
+    def objective(self) -> float:
+        return self._answer.solution.cost
+
+    @property
+    def mismatch(self) -> float:
+        """The largest power imbalance at a bus, per unit, recomputed from the file's tables."""
+        return self._answer.audit.mismatch
+
+    @property
+    def violation(self) -> float:
+        """The largest excess over any limit, per unit or in radians, recomputed likewise."""
+        return self._answer.audit.violation
+
+    @property
+    def vm(self) -> Floats:
+        return self._answer.point["vm"].copy()
+
+    @property
+    def va(self) -> Floats:
+        return self._answer.point["va"].copy()
+
+    @property
+    def pg(self) -> Floats:
+        return self._answer.point["pg"].copy()
+
+    @property
+    def qg(self) -> Floats:
+        return self._answer.point["qg"].copy()
+
+    @property
+    def lmp(self) -> Floats:
+        """The nodal prices: cost per extra MW of load."""
+        return self._columns["lam_p"].copy()
+
+    @cached_property
+    def case(self) -> Case:
+        """The solved case, with all of MATPOWER's result columns."""
+        return self._solved()
+
+    def summary(self) -> dict[str, Any]:
+        """Return the scalar results, ready for JSON. A number that is not finite is None."""
+        figures = {name: getattr(self, name) for name in ("objective", "mismatch", "violation")}
+        return {
+            "status": self.status,
+            "message": self.message,
+            **{name: value if math.isfinite(value) else None for name, value in figures.items()},
+            **{name: getattr(self, name) for name in ("iterations", "method", "device", "seconds")},
+            "notes": list(self.notes),
+        }
+
+    def save(self, path: PathName) -> None:
+        """Write the solved case as .m, .mat, .json, .h5 or .csv, by the path's suffix."""
+        from rspace.case.write import write_case
+
+        write_case(self.case, path, self.summary())
+
+    def __repr__(self) -> str:
+        name = self._answer.network.case.name
+        return (
+            f"<Result {name}: {self.status}, {self.objective:.10g}, {self.iterations} iterations>"
+        )
+
+    def _solved(self) -> Case:
+        answer = self._answer
+        return with_columns(
+            answer.network.case, {"pd": answer.pd, "qd": answer.qd, **self._columns}
+        )
+
+    @property
+    def _columns(self) -> dict[str, Floats]:
+        return self._answer.columns
+
+    @property
+    def _sizes(self) -> dict[str, int]:
+        """Count the variables without slacks, the balance rows and the limit rows."""
+        network = self._answer.network
+        return {
+            "variables": network.unit_slice.stop,
+            "equalities": network.voltages,
+            "inequalities": network.rows - network.voltages,
+        }

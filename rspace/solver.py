@@ -1,0 +1,159 @@
+"""Solve a case once, or many times with the same ordering and buffers."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rspace.case.atomic import PathName
+from rspace.case.check import check_opf, unused_data
+from rspace.case.columns import Bus
+from rspace.case.load import load_case
+from rspace.case.solved import copy_case
+from rspace.case.tables import Case
+from rspace.errors import InputError, RspaceWarning
+from rspace.ipm.monitor import Monitor
+from rspace.ipm.problem import Start
+from rspace.ipm.record import Iteration, Stopwatch
+from rspace.kkt.pattern import Pattern
+from rspace.opf.methods import Method, make_method
+from rspace.opf.network import Network
+from rspace.opf.verdict import reach_verdict
+from rspace.opf.warm import check_warm_start, start_from
+from rspace.options import Options
+from rspace.result import Result
+from rspace.trace import TraceWriter
+from rspace_kernels.jit import Floats
+
+Source = Case | str | os.PathLike[str] | Mapping[str, Any]
+Callback = Callable[[Iteration], object]
+
+
+def solve(
+    case: Source,
+    *,
+    warm_start: Result | Source | None = None,
+    trace: PathName | None = None,
+    callback: Callback | None = None,
+    **options: Any,
+) -> Result:
+    """Solve the AC optimal power flow of a case, or of its name, path or dictionary.
+
+    Bad input raises `InputError`. Any other outcome is a `Result`, whose status tells which.
+    docs/use.md describes the options.
+    """
+    return Solver(case, **options)._solve(None, None, None, warm_start, trace, callback)
+
+
+class Solver:
+    """Solves one case many times. It keeps a copy, so later edits to the case do not reach it.
+
+    A result depends on the arguments of its own solve only. Use one solver for each thread.
+    """
+
+    def __init__(self, case: Source, **options: Any) -> None:
+        self._options = Options.from_keywords(options)
+        loaded = load_case(case)
+        self._watch = Stopwatch()
+        self._warned: set[str] = set()
+        self._method = self._prepare(loaded, None)
+        self._last_warm: tuple[Result, Method, Start] | None = None
+
+    def solve(
+        self,
+        *,
+        pd: ArrayLike | None = None,
+        qd: ArrayLike | None = None,
+        case: Source | None = None,
+        warm_start: Result | Source | None = None,
+        trace: PathName | None = None,
+        callback: Callback | None = None,
+    ) -> Result:
+        """Solve with changes that hold for this call only.
+
+        `pd` and `qd` are loads in MW and MVAr, in the order of the bus table. `case` is an edited
+        case, with other costs, limits or outages. `warm_start` is an earlier result, or its file.
+        """
+        self._watch.restart()
+        return self._solve(pd, qd, case, warm_start, trace, callback)
+
+    def _solve(
+        self,
+        pd: ArrayLike | None,
+        qd: ArrayLike | None,
+        case: Source | None,
+        warm_start: Result | Source | None,
+        trace: PathName | None,
+        callback: Callback | None,
+    ) -> Result:
+        method = self._method
+        if case is not None:
+            method = self._prepare(load_case(case), method.model.network.wiring.pattern)
+        network = method.model.network
+        loads = _loads(network, Bus.PD, pd), _loads(network, Bus.QD, qd)
+        method.model.load = network.load(*loads)
+        warm = None if warm_start is None else self._warm(method, warm_start)
+        listeners = [] if callback is None else [callback]
+        with ExitStack() as stack:
+            if trace is not None:
+                traced = replace(network.case, bus=network.case.bus.copy())
+                traced.bus[:, Bus.PD], traced.bus[:, Bus.QD] = loads
+                writer = TraceWriter(trace, case=traced, options=self._options)
+                stack.callback(writer.close)
+                listeners.insert(0, writer.append)
+            monitor = Monitor(self._options, self._watch, listeners)
+            status, message, answer = reach_verdict(method, monitor, *loads, warm)
+            result = Result(
+                *(status.value, message, monitor.iterations, method.name, method.device),
+                *(self._watch.elapsed, tuple(monitor.notes), tuple(monitor.history)),
+                _answer=answer,
+            )
+            if trace is not None:
+                writer.finish(result.summary())
+        return result
+
+    def _prepare(self, case: Case, known: Pattern | None) -> Method:
+        case = copy_case(case)
+        dclines = bool(case.dclines_on if self._options.dclines is None else self._options.dclines)
+        check_opf(case, dclines)
+        network = Network(case, dclines, known)
+        remarks = [r for r in unused_data(case, dclines) + network.remarks if r not in self._warned]
+        if remarks:
+            self._warned.update(remarks)
+            warnings.warn(f"{case.name}: {' '.join(remarks)}", RspaceWarning, stacklevel=4)
+        return make_method(network, self._options, self._watch)
+
+    def _warm(self, method: Method, source: Result | Source) -> Start:
+        if self._last_warm and self._last_warm[0] is source and self._last_warm[1] is method:
+            return self._last_warm[2]
+        solved = source._solved() if isinstance(source, Result) else load_case(source)
+        check_warm_start(method.model.network.case, solved)
+        start = start_from(method.model, solved)
+        self._last_warm = (source, method, start) if isinstance(source, Result) else None
+        return start
+
+
+def _loads(network: Network, column: Bus, given: ArrayLike | None) -> Floats:
+    bus, name = network.case.bus, column.name.lower()
+    if given is None:
+        return bus[:, column].copy()
+    try:
+        raw = np.asarray(given)
+        if np.iscomplexobj(raw) or np.ma.is_masked(given):
+            raise TypeError("it has complex or masked values")
+        values = raw.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+    if values.shape != (len(bus),):
+        raise InputError(
+            f"{name} has shape {values.shape}, and needs one value for each of {len(bus)} buses"
+        )
+    if not (finite := np.isfinite(values)).all():
+        row = finite.argmin()
+        raise InputError(f"{name} is {values[row]} at bus {bus[row, Bus.BUS_I]:.0f}")
+    return values
