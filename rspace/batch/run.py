@@ -19,7 +19,6 @@ from rspace.batch.local import LocalWorkers, usable_cores
 from rspace.batch.progress import progress_report
 from rspace.batch.scenarios import ArrayScenarios, RandomScenarios, Scenarios, whole_number
 from rspace.batch.store import Store, check_resumable, create_file, exclusive
-from rspace.batch.table import TableScenarios
 from rspace.case.atomic import PathName, check_target, write_errors
 from rspace.case.digest import case_digest
 from rspace.case.load import load_case
@@ -160,6 +159,8 @@ def _output_path(output: PathName, sources: tuple[object, ...]) -> Path:
 
 
 def _given_scenarios(case: Case, loads: object, folder: Path, stack: ExitStack) -> Scenarios:
+    from rspace.batch.table import TableScenarios
+
     if isinstance(loads, Mapping):
         return ArrayScenarios(case, loads)
     if not isinstance(loads, str | os.PathLike):
