@@ -5,6 +5,7 @@ import errno
 import json
 import math
 import os
+import zlib
 from dataclasses import replace
 
 import h5py
@@ -23,7 +24,7 @@ from rspace.case.write import write_case
 READABLE = (".m", ".mat", ".json", ".h5")
 SUFFIXES = (*READABLE, ".csv")
 SUMMARY = {"status": "optimal", "objective": 0.1 + 0.2, "iterations": 7, "notes": ["one", "it's"]}
-AWKWARD_NAMES = ["=1+1", "+A", "-2", "@SUM(A1)", " =x", "'); exit; %", 'a,"b"', "x\ny", "Zürich 東"]
+AWKWARD_NAMES = ["=1+1", "+A", "-2", "@SUM(A1)", " =x", "'); exit; %", 'a,"b"', "\n😀", "Zürich 東"]
 
 quick = settings(
     derandomize=True,
@@ -155,6 +156,19 @@ def test_a_new_summary_replaces_the_old_one(case, tmp_path, suffix):
     assert failed["bus_name"] == AWKWARD_NAMES
 
 
+@pytest.mark.parametrize("suffix", READABLE)
+def test_a_case_named_after_an_undecodable_file_is_saved(case, tmp_path, suffix):
+    write_case(replace(case, name="\udcfc"), tmp_path / f"r{suffix}", {"notes": ["in \udcfc.m"]})
+    assert rspace.load_case(tmp_path / f"r{suffix}").fields["rspace"]["notes"] == ["in ?.m"]
+
+
+def test_mat_text_is_utf16_which_octave_reads_whole(case, tmp_path):
+    write_case(case, tmp_path / "r.mat")
+    assert "Zürich 東".encode("utf-16-le") in zlib.decompress(
+        (tmp_path / "r.mat").read_bytes()[136:]
+    )
+
+
 def test_other_programs_read_the_files(case, tmp_path):
     case.gen[0, 3] = np.inf
     for suffix in READABLE:
@@ -222,7 +236,7 @@ def test_a_bad_path_is_refused(case, tmp_path, name, cause):
     [
         ({"a = 1; exit": 1}, "not a MATLAB name"),
         ({"a": {"b": object()}}, r"mpc\.a\.b"),
-        ({"a": [[1, 2], [3]]}, "rows differ"),
+        ({"a": [[1, 2], [3]]}, r"rows of mpc\.a differ"),
         ({"a": "\0"}, "not valid text"),
         ({"bus": 1}, "attribute of the case"),
     ],

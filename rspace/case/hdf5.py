@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 
 from rspace.case.limits import MAX_FILE_BYTES
+from rspace.case.plain import valid_text
 
 
 def write_attributes(node: Any, values: Mapping[str, Any]) -> None:
     """Store numbers, text and lists of text. None becomes an empty attribute."""
     import h5py
 
-    for name, value in values.items():
+    for name, value in valid_text(values).items():
         if value is None:
             node.attrs[name] = h5py.Empty("f8")
-        elif isinstance(value, list | tuple):
+        elif isinstance(value, list):
             node.attrs[name] = np.array(value, dtype=h5py.string_dtype())
         else:
-            node.attrs[name] = _storable(value) if isinstance(value, str) else value
+            node.attrs[name] = value
 
 
 def read_attributes(node: Any) -> dict[str, Any]:
@@ -40,8 +41,3 @@ def read_array(dataset: Any) -> np.ndarray:
     if h5py.check_string_dtype(dataset.dtype):
         return np.array(dataset.asstr()[()], dtype=object)
     return np.asarray(dataset[()])
-
-
-def _storable(text: str) -> str:
-    # A case named after a file can hold the bytes that Python could not decode.
-    return text.encode(errors="replace").decode()

@@ -78,8 +78,8 @@ def check_format(header: Mapping[str, Any], wanted: str, newest: int, path: obje
     if not isinstance(found, str) or found != wanted:
         instead = f", but an {found} file" if str(found).startswith("rspace-") else ""
         raise InputError(f"{path} is not an {wanted} file{instead}")
-    if not isinstance(version, int) or version < 1:
-        raise InputError(f"{path} has no valid format_version")
+    if not (isinstance(version, int | float) and version >= 1):
+        raise InputError(f"{path}: format_version is {version!r}, not a version number")
     if version > newest:
         raise InputError(
             f"{path} has format version {version}, and this rspace reads up to version {newest}: "

@@ -6,18 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from rspace.errors import InputError
-
 _FIELD_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 _NOT_TEXT = re.compile(r"[\x00\ud800-\udfff]")
 
 
 def plain_fields(fields: Mapping[str, Any], where: str = "mpc") -> dict[str, Any]:
-    """Return `fields` with each value a float, matrix, str, list of str, list of rows or dict."""
+    """Return `fields` with each value a float, matrix, str, list of str, list of rows or dict.
+
+    Anything else raises ValueError.
+    """
     for name in fields:
         if not (isinstance(name, str) and _FIELD_NAME.fullmatch(name)):
-            raise InputError(f"cannot save field {name!r} of {where}: it is not a MATLAB name")
+            raise ValueError(f"field {name!r} of {where} is not a MATLAB name")
     return {name: _plain(value, f"{where}.{name}") for name, value in fields.items()}
+
+
+def valid_text(value: Any) -> Any:
+    """Replace the bytes of a file's name that Python could not decode, in a name or a message."""
+    if isinstance(value, Mapping):
+        return {key: valid_text(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [valid_text(item) for item in value]
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value
 
 
 def is_names(value: Any) -> bool:
@@ -32,7 +42,7 @@ def cell_rows(cell: list[Any]) -> list[list[Any]]:
 def _plain(value: Any, where: str) -> Any:
     if isinstance(value, str):
         if _NOT_TEXT.search(value):
-            raise InputError(f"cannot save {where}: {value!r} is not valid text")
+            raise ValueError(f"{where} holds {value!r}, which is not valid text")
         return str(value)
     if isinstance(value, Mapping):
         return plain_fields(value, where)
@@ -44,7 +54,7 @@ def _plain(value: Any, where: str) -> Any:
         return np.zeros((0, 0))
     matrix = np.atleast_2d(value.toarray() if hasattr(value, "toarray") else value)
     if matrix.ndim > 2 or matrix.dtype.kind not in "biuf":
-        raise InputError(f"cannot save {where}: it is not text, a real matrix, a list or a dict")
+        raise ValueError(f"{where} is not text, a real matrix, a list or a dict")
     return float(matrix[0, 0]) if matrix.size == 1 else matrix.astype(float)
 
 
@@ -53,7 +63,7 @@ def _plain_cell(cell: list[Any] | tuple[Any, ...], where: str) -> list[Any]:
         return [_plain(name, where) for name in cell]
     rows = [row if isinstance(row, list | tuple) else [row] for row in cell]
     if len({len(row) for row in rows}) > 1:
-        raise InputError(f"cannot save {where}: its rows differ in length")
+        raise ValueError(f"the rows of {where} differ in length")
     if all(len(row) == 1 and isinstance(row[0], str) for row in rows):
         return [_plain(row[0], where) for row in rows]
     return [[_plain(item, where) for item in row] for row in rows if row]

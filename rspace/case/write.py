@@ -7,7 +7,7 @@ import numpy as np
 
 from rspace.case.atomic import PathName, check_target
 from rspace.case.layout import SUMMARY_FIELDS, TABLES, Summary, tables_of
-from rspace.case.plain import plain_fields
+from rspace.case.plain import plain_fields, valid_text
 from rspace.case.saved import csv_tables, hdf5_file, json_file, m_file, mat_file
 from rspace.case.tables import Case
 from rspace.errors import InputError
@@ -34,19 +34,23 @@ def write_case(case: Case, path: PathName, summary: Summary | None = None) -> No
     """Write `case` atomically. A `summary` replaces what an earlier solve left in its fields."""
     target = check_writable(path)
     stale = SUMMARY_FIELDS if summary else ()
-    _WRITERS[target.suffix.lower()](_plain_case(case, stale), target, summary or {})
+    try:
+        plain = _plain_case(case, stale)
+    except ValueError as error:
+        raise InputError(f"cannot write {path}: {error}") from None
+    _WRITERS[target.suffix.lower()](plain, target, valid_text(summary or {}))
 
 
 def _plain_case(case: Case, stale: tuple[str, ...]) -> Case:
     for name in ("baseMVA", *TABLES):
         if name in case.fields:
-            raise InputError(f"cannot save fields[{name!r}]: it is an attribute of the case itself")
+            raise ValueError(f"fields[{name!r}] is an attribute of the case itself")
     dropped = ("version", *stale)
     plain = replace(
         case,
         base_mva=float(case.base_mva),
         dclines_on=bool(case.dclines_on),
-        name=case.name.encode(errors="replace").decode(),
+        name=valid_text(case.name),
         fields=plain_fields({k: v for k, v in case.fields.items() if k not in dropped}),
     )
     for name, table in tables_of(case).items():

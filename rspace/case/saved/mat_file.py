@@ -1,5 +1,11 @@
-"""Write a MAT-file that holds one struct, `mpc`."""
+"""Write a version 5 MAT-file that holds one struct, `mpc`.
 
+SciPy's writer stores text as UTF-8 but counts its characters, and Octave then cuts every name
+that is not ASCII short.
+"""
+
+import struct
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +16,46 @@ from rspace.case.layout import Summary, as_mpc
 from rspace.case.plain import cell_rows
 from rspace.case.tables import Case
 
+_HEADER = b"MATLAB 5.0 MAT-file, saved by rspace".ljust(116) + bytes(8) + b"\0\1IM"
+# The types of a data element, and the classes of an array.
+_INT8, _INT32, _UINT32, _FLOAT64, _ARRAY, _COMPRESSED, _UTF16, _UTF32 = 1, 5, 6, 9, 14, 15, 17, 18
+_CELL, _STRUCT, _CHAR, _DOUBLE = 1, 2, 4, 6
+_NAME_WIDTH = 64
+
 
 def write(case: Case, path: Path, summary: Summary) -> None:
-    from scipy.io import savemat
-
-    content = {"mpc": _for_savemat(as_mpc(case, summary))}
-    with atomic_path(path) as temporary, temporary.open("wb") as file:
-        savemat(file, content, long_field_names=True, do_compression=True)
+    packed = zlib.compress(_array(as_mpc(case, summary), b"mpc"))
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(_HEADER + struct.pack("<II", _COMPRESSED, len(packed)) + packed)
 
 
-def _for_savemat(value: Any) -> Any:
+def _array(value: Any, name: bytes = b"") -> bytes:
+    kind, shape, content = _content(value)
+    flags = _element(_UINT32, struct.pack("<II", kind, 0))
+    dimensions = _element(_INT32, struct.pack("<ii", *shape))
+    return _element(_ARRAY, flags + dimensions + _element(_INT8, name) + content)
+
+
+def _content(value: Any) -> tuple[int, tuple[int, ...], bytes]:
+    """Return the class, the shape and the data, which runs column by column."""
+    if isinstance(value, str):
+        kind, data = _UTF16, value.encode("utf-16-le")
+        if len(data) > 2 * len(value):  # Readers disagree on the length of a surrogate pair.
+            kind, data = _UTF32, value.encode("utf-32-le")
+        return _CHAR, (min(len(value), 1), len(value)), _element(kind, data)
     if isinstance(value, dict):
-        return {name: _for_savemat(item) for name, item in value.items()}
-    if not isinstance(value, list):
-        return value
-    rows = cell_rows(value)
-    cell = np.empty((len(rows), len(rows[0]) if rows else 0), dtype=object)
-    for i, j in np.ndindex(cell.shape):
-        cell[i, j] = _for_savemat(rows[i][j])
-    return cell
+        width = _element(_INT32, struct.pack("<i", _NAME_WIDTH))
+        names = _element(_INT8, b"".join(key.encode().ljust(_NAME_WIDTH, b"\0") for key in value))
+        return _STRUCT, (1, 1), width + names + b"".join(map(_array, value.values()))
+    if isinstance(value, list):
+        columns = list(zip(*cell_rows(value), strict=True))
+        cells = (_array(item) for column in columns for item in column)
+        return _CELL, (len(value), len(columns)), b"".join(cells)
+    matrix = np.array(value, dtype="<f8", ndmin=2)
+    return _DOUBLE, matrix.shape, _element(_FLOAT64, matrix.tobytes(order="F"))
+
+
+def _element(kind: int, data: bytes) -> bytes:
+    """Tag `data` and pad it to eight bytes. Up to four bytes share theirs with a short tag."""
+    tagged = struct.pack("<HH" if 0 < len(data) <= 4 else "<II", kind, len(data)) + data
+    return tagged + bytes(-len(tagged) % 8)
