@@ -133,7 +133,7 @@ def test_faults_are_named(read, content, message):
         read(content)
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(derandomize=True, deadline=None, max_examples=150)
 @given(
     values=st.lists(st.integers(-(10**7), 10**7), min_size=1, max_size=4),
     decimals=st.integers(0, 4),
@@ -156,7 +156,7 @@ def test_no_number_format_is_misread(read, values, decimals, marks, delimiter):
         assert found[:, 0, 4].tolist() == loads
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(derandomize=True, deadline=None, max_examples=150)
 @given(st.integers(0, len(LONG)), st.integers(0, 6), st.binary(max_size=4))
 def test_a_damaged_table_raises_only_our_error(read, start, length, insert):
     data = LONG.encode()

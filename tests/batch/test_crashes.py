@@ -1,0 +1,99 @@
+"""Whatever is killed, the batch ends with the results of an undisturbed run."""
+
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import psutil
+import pytest
+
+import rspace
+from tests.batch.support import SAMPLES, SEED, assert_same_rows, datasets, finished, wait_until
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_killed_batch_keeps_its_rows_and_resumes(reference, tmp_path):
+    path, expected = tmp_path / "out.h5", datasets(reference)
+    command = [sys.executable, "-m", "rspace", "batch", "case14", "-o", path, "--resume"]
+    command += ["--samples", str(SAMPLES), "--seed", str(SEED), "--workers", "1"]
+    moments = (lambda: any(tmp_path.glob("*out.h5.new")) or path.exists(), lambda: finished(path))
+    for moment in moments:
+        with subprocess.Popen(command) as run:
+            wait_until(lambda moment=moment: moment() or run.poll() is not None)
+            workers = psutil.Process(run.pid).children()
+            run.kill()
+        assert workers
+        wait_until(lambda workers=workers: all(map(has_ended, workers)))
+    kept = datasets(path)["status"] != b"pending"
+    assert 0 < kept.sum() < SAMPLES
+    assert_same_rows(datasets(path), expected, kept)
+
+    summary = rspace.solve_batch("case14", path, samples=SAMPLES, seed=SEED, workers=1, resume=True)
+    assert summary.resumed == kept.sum()
+    assert_same_rows(datasets(path), expected)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def run_and_kill(path, victim, **where):
+    with ThreadPoolExecutor(1) as thread:
+        run = thread.submit(rspace.solve_batch, "case14", path, samples=SAMPLES, seed=SEED, **where)
+        wait_until(lambda: run.done() or finished(path) >= 10)
+        victim().kill()
+        assert finished(path) < SAMPLES
+        return run.result()
+
+
+def test_a_killed_local_worker_is_replaced(reference, tmp_path):
+    def victim():
+        children = (child for child in psutil.Process().children() if not has_ended(child))
+        return next(child for child in children if "rspace.batch.worker" in child.cmdline())
+
+    run_and_kill(tmp_path / "out.h5", victim, workers=1)
+    assert_same_rows(datasets(tmp_path / "out.h5"), datasets(reference))
+
+
+def test_a_dask_cluster_that_loses_a_worker_matches_a_local_run(reference, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    with ExitStack() as stack:
+        cluster = distributed.LocalCluster(
+            n_workers=0,
+            host="127.0.0.1",
+            protocol="tcp",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        )
+        stack.enter_context(cluster)
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0", "--local-directory", tmp_path]
+        workers = {}
+        for name in "ab":
+            workers[name] = stack.enter_context(subprocess.Popen([*command, "--name", name]))
+            stack.callback(workers[name].kill)
+        wait_until(lambda: len(cluster.scheduler.workers) == 2)
+
+        def busiest():
+            states = list(cluster.scheduler.workers.values())
+            return workers[max(states, key=lambda state: len(state.processing)).name]
+
+        run_and_kill(tmp_path / "out.h5", busiest, scheduler=cluster.scheduler_address)
+        wait_until(lambda: len(cluster.scheduler.workers) == 1)
+    assert_same_rows(datasets(tmp_path / "out.h5"), datasets(reference))
+
+
+def test_an_absent_scheduler_is_named_and_nothing_is_written(tmp_path):
+    dask = pytest.importorskip("dask")
+    with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(rspace.InputError, match=f"cannot reach a Dask scheduler at {address}"):
+            rspace.solve_batch("case9", tmp_path / "out.h5", samples=1, scheduler=address)
+    assert not any(tmp_path.iterdir())
