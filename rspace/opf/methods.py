@@ -8,6 +8,7 @@ from rspace.ipm.monitor import Monitor
 from rspace.ipm.problem import KKTSystem, Start
 from rspace.ipm.record import Stopwatch
 from rspace.kkt.full import FullSystem
+from rspace.kkt.split import split_variables
 from rspace.opf.model import ACModel
 from rspace.opf.network import Network
 from rspace.options import Options
@@ -34,8 +35,18 @@ class Linearized:
         return minimize(self.model, self._kkt, start, monitor, barrier, leave)
 
 
+def reduced_system(model: ACModel, options: Options, watch: Stopwatch) -> KKTSystem:
+    from rspace.kkt.reduced_cpu import CpuReducedSystem  # SciPy takes a while to import
+
+    network = model.network
+    split = split_variables(network.units, network.bounds, network.wiring.island, network.slacks)
+    return CpuReducedSystem(model.structure, split, watch, options.batch_size, options.threads)
+
+
 def make_method(network: Network, options: Options, watch: Stopwatch) -> Method:
-    if options.device == "cuda" or options.method not in ("auto", "full"):
-        raise InputError("only method 'full' on the CPU is available")
+    if options.device == "cuda" or options.method not in ("auto", "full", "linred"):
+        raise InputError("only methods 'full' and 'linred' on the CPU are available")
     model = ACModel(network)
+    if options.method == "linred":
+        return Linearized("linred", "cpu", model, reduced_system(model, options, watch))
     return Linearized("full", "cpu", model, FullSystem(model.structure, watch))

@@ -1,0 +1,145 @@
+"""The reduced system on the CPU: our block LU and reduction, and LAPACK's Cholesky."""
+
+import math
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy.linalg import blas, lapack, svdvals
+from threadpoolctl import ThreadpoolController
+
+from rspace.errors import InputError
+from rspace.ipm.record import Stopwatch
+from rspace.kkt.block_lu import BlockLU
+from rspace.kkt.condensed import Structure
+from rspace.kkt.reduced import ReducedSystem, StiffRows
+from rspace.kkt.reduction import Reduction
+from rspace.kkt.split import Split
+from rspace_kernels import reduction
+from rspace_kernels.elements import LIMIT_F
+from rspace_kernels.jit import Floats, Ints
+
+#: G_x counts as singular if a trial solve leaves a larger relative residual.
+_SINGULAR = 1e-6
+#: Stiff rows are scaled and added to the matrix so many at a time.
+_ROWS_AT_ONCE = 384
+
+
+class CpuReducedSystem(ReducedSystem):
+    """LAPACK sees the transposes of the C-ordered arrays, so its factor is upper: H = R' R.
+
+    `threads` defaults to BLAS's own count: the usable cores, unless the process limits them.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        split: Split,
+        watch: Stopwatch,
+        batch_size: int | None = None,
+        threads: int | None = None,
+    ) -> None:
+        _require_memory(split.controls)
+        super().__init__(structure, split, watch)
+        self._threads = threads or min(
+            (library.num_threads for library in _blas().lib_controllers),
+            default=os.cpu_count() or 1,
+        )
+        self.lu = BlockLU(structure.pattern, split.held)
+        self.reduction = Reduction(self.lu, self.inputs, split.controls, batch_size, self._threads)
+        self._factor, self._definite = self.reduction.matrix.T, False
+        self._sizes = np.empty(self.rows)
+
+    def factorize(self, sigma: Floats, delta_w: float, delta_c: Floats) -> bool:
+        with _blas().limit(limits=self._threads):
+            return super().factorize(sigma, delta_w, delta_c)
+
+    def solve(self, rhs: Floats, out: Floats) -> None:
+        with _blas().limit(limits=1):
+            super().solve(rhs, out)
+
+    def refactorize(self) -> bool:
+        self.lu.assemble(self.structure.ends, self.structure.derivatives)
+        return self.lu.refactorize() and self.lu.error < _SINGULAR
+
+    def row_sizes(self) -> Floats:
+        branch = self.structure.derivatives[0]
+        reduction.row_sizes(self.structure.ends, branch, self.lu.blocks, self._sizes)
+        return self._sizes
+
+    def limit_gradients(self, edges: Ints, sides: Ints) -> Floats:
+        columns = LIMIT_F + 3 * sides[:, None] + np.arange(3)
+        return self.structure.derivatives[0][edges[:, None], columns]
+
+    def complete(self, side: int, p: Floats, r: Floats) -> None:
+        (self.lu.solve_transposed if side else self.lu.solve)(p, r)
+
+    def reduce(self, weights: Floats, own: Floats, stiff: StiffRows) -> Floats:
+        self._definite = False
+        self.reduction.update(self.blocks, weights, own, stiff)
+        self.reduction.run()
+        return np.einsum("ij,ij->i", self.reduction.rows, self.reduction.rows)
+
+    def curve(self, p: Floats, out: Floats) -> None:
+        self.reduction.curve(p, out)
+
+    def cholesky(self, weights: Floats) -> bool:
+        if not self._factor.size:
+            return True
+        for first in range(0, len(weights), _ROWS_AT_ONCE):
+            part = slice(first, first + _ROWS_AT_ONCE)
+            scaled = np.sqrt(weights[part, None]) * self.reduction.rows[part]
+            blas.dsyrk(1.0, scaled.T, beta=1.0, c=self._factor, overwrite_c=True)
+        failed = lapack.dpotrf(self._factor, clean=False, overwrite_a=True)[1]
+        self._definite = not failed and math.isfinite(self._factor.trace())
+        return self._definite
+
+    def gram(self, rigid: Ints) -> Floats:
+        if not self._factor.size:
+            return np.zeros((len(rigid), len(rigid)))
+        rows = self.reduction.rows[rigid].T
+        solved = blas.dtrsm(1.0, self._factor, rows, trans_a=True, overwrite_b=True)
+        return blas.dsyrk(1.0, solved, trans=True)
+
+    def solve_dense(self, force: Floats) -> Floats:
+        if not self._factor.size:
+            return force
+        return blas.dtrsv(self._factor, blas.dtrsv(self._factor, force, trans=True))
+
+    def rows_times(self, u: Floats) -> Floats:
+        return self.reduction.rows @ u
+
+    def rows_transposed(self, multipliers: Floats) -> Floats:
+        return multipliers @ self.reduction.rows
+
+    def dense_condition(self) -> float:
+        if not self._definite:
+            return math.nan
+        values = svdvals(np.triu(self._factor), overwrite_a=True)
+        return float(values[0] / values[-1]) ** 2
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _require_memory(controls: int) -> None:
+    """Refuse a matrix that cannot fit, with as much again for the stiff rows."""
+    needed, free = 2 * 8 * controls**2, _free_memory()
+    if needed > free:
+        raise InputError(
+            f"the reduced matrix has {controls:,} controls and needs {needed / 1e9:.3g} GB, but "
+            f"{free / 1e9:.3g} GB are free; use method 'full', which needs no dense matrix"
+        )
+
+
+def _free_memory() -> int:
+    import psutil
+
+    free: int = psutil.virtual_memory().available
+    with suppress(OSError, ValueError):
+        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return free
