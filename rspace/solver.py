@@ -104,7 +104,7 @@ class Solver:
                 traced = replace(network.case, bus=network.case.bus.copy())
                 traced.bus[:, Bus.PD], traced.bus[:, Bus.QD] = loads
                 writer = TraceWriter(trace, case=traced, options=self._options)
-                stack.callback(writer.close)
+                stack.enter_context(writer)
                 listeners.insert(0, writer.append)
             monitor = Monitor(self._options, self._watch, listeners)
             status, message, answer = reach_verdict(method, monitor, *loads, warm)
