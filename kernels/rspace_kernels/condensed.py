@@ -15,12 +15,17 @@ from rspace_kernels.elements import (
     PT,
     QF,
     QT,
+    Four,
+    Three,
     add3,
     dot3,
     three,
 )
-from rspace_kernels.jit import Floats, Ints, finite_kernel
-from rspace_kernels.model import Derivatives, Units, spread
+from rspace_kernels.jit import Floats, Ints, element, finite_kernel
+from rspace_kernels.model import Derivatives, Units, spread, unit_column
+
+#: What a branch adds to the entries 0, 1, 2, 3 and 5, 6, 7 of the diagonal block at one end.
+Share = tuple[Four, Three]
 
 #: A unit with no cost curvature and no bound, such as an unlimited reactive source, gets this.
 LEAST_CURVATURE = 1e-10
@@ -61,6 +66,58 @@ def eliminate(
     return negative
 
 
+@element
+def assemble_node(
+    shunt_slope: Floats, diagonal: Floats, delta_c: Floats, blocks: Floats, i: int
+) -> None:
+    """Write node i's diagonal block, without its branches and units."""
+    blocks[i, 0], blocks[i, 5] = diagonal[2 * i], diagonal[2 * i + 1]
+    blocks[i, 1] = blocks[i, 2] = blocks[i, 3] = blocks[i, 11] = 0.0
+    blocks[i, 6], blocks[i, 7] = shunt_slope[2 * i], shunt_slope[2 * i + 1]
+    blocks[i, 10], blocks[i, 15] = -delta_c[2 * i], -delta_c[2 * i + 1]
+
+
+@element
+def assemble_branch(
+    ends: Ints, branch: Floats, stiffness: Floats, blocks: Floats, k: int, e: int
+) -> tuple[Share, Share]:
+    """Write branch e's block to blocks[k], and return its shares at the from and the to node."""
+    flow_row, angle_row = ends[e, 2], ends[e, 3]
+    dd, df, dt = three(branch, e, HESSIAN)
+    ff, ft, tt = three(branch, e, HESSIAN + 3)
+    if flow_row:
+        a, b = three(branch, e, LIMIT_F), three(branch, e, LIMIT_T)
+        wa, wb = stiffness[flow_row], stiffness[flow_row + 1]
+        dd, df, dt = add3(add3((dd, df, dt), wa * a[0], a), wb * b[0], b)
+        ff += wa * a[1] * a[1] + wb * b[1] * b[1]
+        ft += wa * a[1] * a[2] + wb * b[1] * b[2]
+        tt += wa * a[2] * a[2] + wb * b[2] * b[2]
+    if angle_row:
+        dd += stiffness[angle_row]
+    pf, qf = three(branch, e, PF), three(branch, e, QF)
+    pt, qt = three(branch, e, PT), three(branch, e, QT)
+    blocks[k, 0], blocks[k, 1], blocks[k, 2], blocks[k, 3] = -dd, dt, pt[0], qt[0]
+    blocks[k, 4], blocks[k, 5], blocks[k, 6], blocks[k, 7] = -df, ft, pt[1], qt[1]
+    blocks[k, 8], blocks[k, 9], blocks[k, 10], blocks[k, 11] = -pf[0], pf[2], 0.0, 0.0
+    blocks[k, 12], blocks[k, 13], blocks[k, 14], blocks[k, 15] = -qf[0], qf[2], 0.0, 0.0
+    return (
+        ((dd, df, pf[0], qf[0]), (ff, pf[1], qf[1])),
+        ((dd, -dt, -pt[0], -qt[0]), (tt, pt[2], qt[2])),
+    )
+
+
+@element
+def add_share(blocks: Floats, i: int, share: Share) -> None:
+    angle, magnitude = share
+    blocks[i, 0] += angle[0]
+    blocks[i, 1] += angle[1]
+    blocks[i, 2] += angle[2]
+    blocks[i, 3] += angle[3]
+    blocks[i, 5] += magnitude[0]
+    blocks[i, 6] += magnitude[1]
+    blocks[i, 7] += magnitude[2]
+
+
 @finite_kernel
 def assemble(
     ends: Ints,
@@ -79,47 +136,39 @@ def assemble(
     branch, shunt_slope, _ = derivatives
     nodes = len(shunt_slope) // 2
     for i in range(nodes):
-        blocks[i, 0], blocks[i, 5] = diagonal[2 * i], diagonal[2 * i + 1]
-        blocks[i, 1] = blocks[i, 2] = blocks[i, 3] = blocks[i, 11] = 0.0
-        blocks[i, 6], blocks[i, 7] = shunt_slope[2 * i], shunt_slope[2 * i + 1]
-        blocks[i, 10], blocks[i, 15] = -delta_c[2 * i], -delta_c[2 * i + 1]
+        assemble_node(shunt_slope, diagonal, delta_c, blocks, i)
     for e in range(len(ends)):
-        f, t, flow_row, angle_row = ends[e, 0], ends[e, 1], ends[e, 2], ends[e, 3]
-        dd, df, dt = three(branch, e, HESSIAN)
-        ff, ft, tt = three(branch, e, HESSIAN + 3)
-        if flow_row:
-            a, b = three(branch, e, LIMIT_F), three(branch, e, LIMIT_T)
-            wa, wb = stiffness[flow_row], stiffness[flow_row + 1]
-            dd, df, dt = add3(add3((dd, df, dt), wa * a[0], a), wb * b[0], b)
-            ff += wa * a[1] * a[1] + wb * b[1] * b[1]
-            ft += wa * a[1] * a[2] + wb * b[1] * b[2]
-            tt += wa * a[2] * a[2] + wb * b[2] * b[2]
-        if angle_row:
-            dd += stiffness[angle_row]
-        pf, qf = three(branch, e, PF), three(branch, e, QF)
-        pt, qt = three(branch, e, PT), three(branch, e, QT)
-        blocks[f, 0] += dd
-        blocks[f, 1] += df
-        blocks[f, 2] += pf[0]
-        blocks[f, 3] += qf[0]
-        blocks[f, 5] += ff
-        blocks[f, 6] += pf[1]
-        blocks[f, 7] += qf[1]
-        blocks[t, 0] += dd
-        blocks[t, 1] -= dt
-        blocks[t, 2] -= pt[0]
-        blocks[t, 3] -= qt[0]
-        blocks[t, 5] += tt
-        blocks[t, 6] += pt[2]
-        blocks[t, 7] += qt[2]
-        k = nodes + e
-        blocks[k, 0], blocks[k, 1], blocks[k, 2], blocks[k, 3] = -dd, dt, pt[0], qt[0]
-        blocks[k, 4], blocks[k, 5], blocks[k, 6], blocks[k, 7] = -df, ft, pt[1], qt[1]
-        blocks[k, 8], blocks[k, 9], blocks[k, 10], blocks[k, 11] = -pf[0], pf[2], 0.0, 0.0
-        blocks[k, 12], blocks[k, 13], blocks[k, 14], blocks[k, 15] = -qf[0], qf[2], 0.0, 0.0
+        at_from, at_to = assemble_branch(ends, branch, stiffness, blocks, nodes + e, e)
+        add_share(blocks, ends[e, 0], at_from)
+        add_share(blocks, ends[e, 1], at_to)
     positions, variables, coefficients = couplings
     for k in range(len(positions)):
         blocks[positions[k] >> 4, positions[k] & 15] -= coefficients[k] * compliance[variables[k]]
+
+
+@element
+def condense_branch(
+    ends: Ints,
+    branch: Floats,
+    compliance: Floats,
+    stiffness: Floats,
+    count: int,
+    rhs: Floats,
+    e: int,
+) -> Three:
+    """Return what a branch's limit rows add to the right-hand side, in its (d, vf, vt)."""
+    n, flow_row, angle_row = len(compliance), ends[e, 2], ends[e, 3]
+    local = (0.0, 0.0, 0.0)
+    if angle_row:
+        r = angle_row
+        pull = stiffness[r] * (rhs[n + r] + compliance[count + r] * rhs[count + r])
+        local = (pull, 0.0, 0.0)
+    if flow_row:
+        for side in range(2):
+            r = flow_row + side
+            pull = stiffness[r] * (rhs[n + r] + compliance[count + r] * rhs[count + r])
+            local = add3(local, pull, three(branch, e, LIMIT_F + 3 * side))
+    return local
 
 
 @finite_kernel
@@ -143,18 +192,37 @@ def condense(
         for p in range(starts[unit], starts[unit + 1]):
             out[2 * rows[p] + 2 - (rows[p] & 1)] -= coefficients[p] * move
     for e in range(len(ends)):
-        flow_row, angle_row = ends[e, 2], ends[e, 3]
-        local = (0.0, 0.0, 0.0)
-        if angle_row:
-            r = angle_row
-            pull = stiffness[r] * (rhs[n + r] + compliance[count + r] * rhs[count + r])
-            local = (pull, 0.0, 0.0)
-        if flow_row:
-            for side in range(2):
-                r = flow_row + side
-                pull = stiffness[r] * (rhs[n + r] + compliance[count + r] * rhs[count + r])
-                local = add3(local, pull, three(branch, e, LIMIT_F + 3 * side))
+        local = condense_branch(ends, branch, compliance, stiffness, count, rhs, e)
         spread(out, 4 * ends[e, 0], 4 * ends[e, 1], local)
+
+
+@element
+def expand_branch(
+    ends: Ints,
+    branch: Floats,
+    compliance: Floats,
+    stiffness: Floats,
+    delta_c: Floats,
+    rhs: Floats,
+    solved: Floats,
+    out: Floats,
+    e: int,
+) -> None:
+    """Write the steps of a branch's slacks and of its limit rows' multipliers."""
+    n, count = len(compliance), len(compliance) - len(stiffness)
+    f, t, flow_row, angle_row = 4 * ends[e, 0], 4 * ends[e, 1], ends[e, 2], ends[e, 3]
+    move = (solved[f] - solved[t], solved[f + 1], solved[t + 1])
+    if angle_row:
+        r = angle_row
+        change = move[0] - rhs[n + r]
+        out[n + r] = dy = stiffness[r] * (change - compliance[count + r] * rhs[count + r])
+        out[count + r] = change - delta_c[r] * dy
+    if flow_row:
+        for side in range(2):
+            r = flow_row + side
+            change = dot3(three(branch, e, LIMIT_F + 3 * side), move) - rhs[n + r]
+            out[n + r] = dy = stiffness[r] * (change - compliance[count + r] * rhs[count + r])
+            out[count + r] = change - delta_c[r] * dy
 
 
 @finite_kernel
@@ -170,30 +238,56 @@ def expand(
     out: Floats,
 ) -> None:
     """Write the whole step to out (n + m,), given the condensed system's solution (4N,)."""
-    starts, rows, coefficients, _ = units
-    n, voltages, count = len(compliance), len(solved) // 2, len(starts) - 1
+    n, voltages, count = len(compliance), len(solved) // 2, len(units[3])
     for i in range(voltages // 2):
         out[2 * i], out[2 * i + 1] = solved[4 * i], solved[4 * i + 1]
         out[n + 2 * i], out[n + 2 * i + 1] = solved[4 * i + 2], solved[4 * i + 3]
     for unit in range(count):
-        force = rhs[voltages + unit]
-        for p in range(starts[unit], starts[unit + 1]):
-            force -= coefficients[p] * out[n + rows[p]]
-        out[voltages + unit] = compliance[voltages + unit] * force
+        i = voltages + unit
+        out[i] = compliance[i] * (rhs[i] - unit_column(units, out, n, unit))
     for e in range(len(ends)):
-        f, t, flow_row, angle_row = 4 * ends[e, 0], 4 * ends[e, 1], ends[e, 2], ends[e, 3]
-        move = (solved[f] - solved[t], solved[f + 1], solved[t + 1])
-        if angle_row:
-            r = angle_row
-            change = move[0] - rhs[n + r]
-            out[n + r] = dy = stiffness[r] * (change - compliance[count + r] * rhs[count + r])
-            out[count + r] = change - delta_c[r] * dy
-        if flow_row:
-            for side in range(2):
-                r = flow_row + side
-                change = dot3(three(branch, e, LIMIT_F + 3 * side), move) - rhs[n + r]
-                out[n + r] = dy = stiffness[r] * (change - compliance[count + r] * rhs[count + r])
-                out[count + r] = change - delta_c[r] * dy
+        expand_branch(ends, branch, compliance, stiffness, delta_c, rhs, solved, out, e)
+
+
+@element
+def multiply_node(
+    shunt_slope: Floats, diagonal: Floats, delta_c: Floats, x: Floats, out: Floats, i: int
+) -> None:
+    """Write the four rows of the node whose angle is x[i], without its branches and units."""
+    n, active, reactive = len(diagonal), shunt_slope[i], shunt_slope[i + 1]
+    out[i] = diagonal[i] * x[i]
+    out[i + 1] = diagonal[i + 1] * x[i + 1] + active * x[n + i] + reactive * x[n + i + 1]
+    out[n + i] = active * x[i + 1] - delta_c[i] * x[n + i]
+    out[n + i + 1] = reactive * x[i + 1] - delta_c[i + 1] * x[n + i + 1]
+
+
+@element
+def multiply_branch(
+    ends: Ints, branch: Floats, diagonal: Floats, delta_c: Floats, x: Floats, out: Floats, e: int
+) -> tuple[Three, Four]:
+    """Write a branch's slack and limit rows. Return its terms in (d, vf, vt) and the balances."""
+    n, count = len(diagonal), len(diagonal) - len(delta_c)
+    f, t, flow_row, angle_row = 2 * ends[e, 0], 2 * ends[e, 1], ends[e, 2], ends[e, 3]
+    move = (x[f] - x[t], x[f + 1], x[t + 1])
+    dd, df, dt = three(branch, e, HESSIAN)
+    ff, ft, tt = three(branch, e, HESSIAN + 3)
+    pf, qf = three(branch, e, PF), three(branch, e, QF)
+    pt, qt = three(branch, e, PT), three(branch, e, QT)
+    local = (dot3((dd, df, dt), move), dot3((df, ff, ft), move), dot3((dt, ft, tt), move))
+    local = add3(add3(local, x[n + f], pf), x[n + f + 1], qf)
+    local = add3(add3(local, x[n + t], pt), x[n + t + 1], qt)
+    if angle_row:
+        r = angle_row
+        out[n + r] = move[0] - x[count + r] - delta_c[r] * x[n + r]
+        out[count + r] = diagonal[count + r] * x[count + r] - x[n + r]
+        local = (local[0] + x[n + r], local[1], local[2])
+    if flow_row:
+        for side in range(2):
+            r, slope = flow_row + side, three(branch, e, LIMIT_F + 3 * side)
+            out[n + r] = dot3(slope, move) - x[count + r] - delta_c[r] * x[n + r]
+            out[count + r] = diagonal[count + r] * x[count + r] - x[n + r]
+            local = add3(local, x[n + r], slope)
+    return local, (dot3(pf, move), dot3(qf, move), dot3(pt, move), dot3(qt, move))
 
 
 @finite_kernel
@@ -211,12 +305,7 @@ def multiply(
     branch, shunt_slope, _ = derivatives
     n, voltages, count = len(diagonal), len(shunt_slope), len(starts) - 1
     for node in range(voltages // 2):
-        i = 2 * node
-        active, reactive = shunt_slope[i], shunt_slope[i + 1]
-        out[i] = diagonal[i] * x[i]
-        out[i + 1] = diagonal[i + 1] * x[i + 1] + active * x[n + i] + reactive * x[n + i + 1]
-        out[n + i] = active * x[i + 1] - delta_c[i] * x[n + i]
-        out[n + i + 1] = reactive * x[i + 1] - delta_c[i + 1] * x[n + i + 1]
+        multiply_node(shunt_slope, diagonal, delta_c, x, out, 2 * node)
     for unit in range(count):
         i = voltages + unit
         total = diagonal[i] * x[i]
@@ -225,27 +314,10 @@ def multiply(
             out[n + rows[p]] += coefficients[p] * x[i]
         out[i] = total
     for e in range(len(ends)):
-        f, t, flow_row, angle_row = 2 * ends[e, 0], 2 * ends[e, 1], ends[e, 2], ends[e, 3]
-        move = (x[f] - x[t], x[f + 1], x[t + 1])
-        dd, df, dt = three(branch, e, HESSIAN)
-        ff, ft, tt = three(branch, e, HESSIAN + 3)
-        local = (dot3((dd, df, dt), move), dot3((df, ff, ft), move), dot3((dt, ft, tt), move))
-        for side in range(2):
-            slope = three(branch, e, PF + 3 * side)
-            out[n + f + side] += dot3(slope, move)
-            local = add3(local, x[n + f + side], slope)
-            slope = three(branch, e, PT + 3 * side)
-            out[n + t + side] += dot3(slope, move)
-            local = add3(local, x[n + t + side], slope)
-        if angle_row:
-            r = angle_row
-            out[n + r] = move[0] - x[count + r] - delta_c[r] * x[n + r]
-            out[count + r] = diagonal[count + r] * x[count + r] - x[n + r]
-            local = (local[0] + x[n + r], local[1], local[2])
-        if flow_row:
-            for side in range(2):
-                r, slope = flow_row + side, three(branch, e, LIMIT_F + 3 * side)
-                out[n + r] = dot3(slope, move) - x[count + r] - delta_c[r] * x[n + r]
-                out[count + r] = diagonal[count + r] * x[count + r] - x[n + r]
-                local = add3(local, x[n + r], slope)
+        f, t = 2 * ends[e, 0], 2 * ends[e, 1]
+        local, flows = multiply_branch(ends, branch, diagonal, delta_c, x, out, e)
         spread(out, f, t, local)
+        out[n + f] += flows[0]
+        out[n + f + 1] += flows[1]
+        out[n + t] += flows[2]
+        out[n + t + 1] += flows[3]

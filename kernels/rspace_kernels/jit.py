@@ -40,8 +40,11 @@ def _compile(function: Function, fastmath: set[str]) -> Function:
 
 
 def element(function: Function) -> Function:
-    """Mark a plain function that CPU kernels, CUDA kernels and the interpreter can all call."""
-    return register_jitable(forceinline=True, error_model="numpy")(function)
+    """Mark a plain function that CPU kernels, CUDA kernels and the interpreter can all call.
+
+    It allocates nothing and returns no array, so passing it arrays costs no reference counting.
+    """
+    return register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function)
 
 
 @cache

@@ -18,6 +18,7 @@ derivatives: branch (L, 24), laid out in `elements`. shunt_slope (2N,): of each 
 import math
 
 from rspace_kernels.elements import (
+    Four,
     Three,
     admittance_of,
     differentiate_branch,
@@ -40,10 +41,28 @@ def spread(out: Floats, f: int, t: int, local: Three) -> None:
     out[t + 1] += local[2]
 
 
+@element
+def evaluate_branch(grid: Grid, count: int, w: Floats, trig: Floats, c: Floats, e: int) -> Four:
+    """Write a branch's trig and limit rows, given the number of units. Return its flows."""
+    ends, admittance, scale, _ = grid
+    f, t, flow_row, angle_row = 2 * ends[e, 0], 2 * ends[e, 1], ends[e, 2], ends[e, 3]
+    d = w[f] - w[t]
+    cos, sin = math.cos(d), math.sin(d)
+    trig[e, 0], trig[e, 1] = cos, sin
+    point = (cos, sin, w[f + 1], w[t + 1])
+    pf, qf, pt, qt = forward(admittance_of(admittance, e), point, (0.0, 0.0, 0.0))[0]
+    if flow_row:
+        c[flow_row] = scale[e] * (pf * pf + qf * qf) - w[count + flow_row]
+        c[flow_row + 1] = scale[e] * (pt * pt + qt * qt) - w[count + flow_row + 1]
+    if angle_row:
+        c[angle_row] = d - w[count + angle_row]
+    return pf, qf, pt, qt
+
+
 @finite_kernel
 def evaluate(grid: Grid, units: Units, load: Floats, w: Floats, trig: Floats, c: Floats) -> float:
     """Write c(w), and (cos d, sin d) of each branch to trig (L, 2). Return the cost."""
-    ends, admittance, scale, shunt = grid
+    ends, _, _, shunt = grid
     starts, rows, coefficients, cost = units
     voltages, count = len(load), len(cost)
     for row in range(voltages):
@@ -55,22 +74,50 @@ def evaluate(grid: Grid, units: Units, load: Floats, w: Floats, trig: Floats, c:
         for p in range(starts[unit], starts[unit + 1]):
             c[rows[p]] += coefficients[p] * output
     for e in range(len(ends)):
-        f, t, flow_row, angle_row = 2 * ends[e, 0], 2 * ends[e, 1], ends[e, 2], ends[e, 3]
-        d = w[f] - w[t]
-        cos, sin = math.cos(d), math.sin(d)
-        trig[e, 0], trig[e, 1] = cos, sin
-        point = (cos, sin, w[f + 1], w[t + 1])
-        pf, qf, pt, qt = forward(admittance_of(admittance, e), point, (0.0, 0.0, 0.0))[0]
+        f, t = 2 * ends[e, 0], 2 * ends[e, 1]
+        pf, qf, pt, qt = evaluate_branch(grid, count, w, trig, c, e)
         c[f] += pf
         c[f + 1] += qf
         c[t] += pt
         c[t + 1] += qt
-        if flow_row:
-            c[flow_row] = scale[e] * (pf * pf + qf * qf) - w[count + flow_row]
-            c[flow_row + 1] = scale[e] * (pt * pt + qt * qt) - w[count + flow_row + 1]
-        if angle_row:
-            c[angle_row] = d - w[count + angle_row]
     return total
+
+
+@element
+def linearize_shunt(
+    shunt: Floats, w: Floats, y: Floats, derivatives: Derivatives, gradient: Floats, i: int
+) -> None:
+    """Write the derivatives of the shunt at the node whose angle is w[i]."""
+    _, shunt_slope, curvature = derivatives
+    bend = 2.0 * (y[i] * shunt[i] + y[i + 1] * shunt[i + 1])
+    gradient[i], gradient[i + 1] = 0.0, bend * w[i + 1]
+    curvature[i], curvature[i + 1] = 0.0, bend
+    shunt_slope[i] = 2.0 * shunt[i] * w[i + 1]
+    shunt_slope[i + 1] = 2.0 * shunt[i + 1] * w[i + 1]
+
+
+@element
+def unit_column(units: Units, y: Floats, offset: int, unit: int) -> float:
+    """Return a unit's column of the Jacobian times the multipliers y[offset:]."""
+    starts, rows, coefficients, _ = units
+    total = 0.0
+    for p in range(starts[unit], starts[unit + 1]):
+        total += coefficients[p] * y[offset + rows[p]]
+    return total
+
+
+@element
+def limit_multipliers(ends: Ints, count: int, y: Floats, gradient: Floats, e: int) -> Three:
+    """Return a branch's multipliers (from, to, angle), and write the gradient in its slacks."""
+    flow_row, angle_row = ends[e, 2], ends[e, 3]
+    at_from = at_to = on_angle = 0.0
+    if flow_row:
+        at_from, at_to = y[flow_row], y[flow_row + 1]
+        gradient[count + flow_row], gradient[count + flow_row + 1] = -at_from, -at_to
+    if angle_row:
+        on_angle = y[angle_row]
+        gradient[count + angle_row] = -on_angle
+    return at_from, at_to, on_angle
 
 
 @finite_kernel
@@ -90,32 +137,18 @@ def linearize(
     `trig` comes from `evaluate` at w. Only the units' part of `cost_gradient` is written.
     """
     ends, admittance, scale, shunt = grid
-    starts, rows, coefficients, cost = units
-    branch, shunt_slope, curvature = derivatives
+    cost, (branch, _, curvature) = units[3], derivatives
     voltages, count = len(shunt), len(cost)
     for node in range(voltages // 2):
-        i = 2 * node
-        bend = 2.0 * (y[i] * shunt[i] + y[i + 1] * shunt[i + 1])
-        gradient[i], gradient[i + 1] = 0.0, bend * w[i + 1]
-        curvature[i], curvature[i + 1] = 0.0, bend
-        shunt_slope[i] = 2.0 * shunt[i] * w[i + 1]
-        shunt_slope[i + 1] = 2.0 * shunt[i + 1] * w[i + 1]
+        linearize_shunt(shunt, w, y, derivatives, gradient, 2 * node)
     for unit in range(count):
         i = voltages + unit
         _, slope, bend = polynomial(cost, unit, w[i])
-        cost_gradient[i] = total = weight * slope
-        for p in range(starts[unit], starts[unit + 1]):
-            total += coefficients[p] * y[rows[p]]
-        gradient[i], curvature[i] = total, weight * bend
+        cost_gradient[i], curvature[i] = weight * slope, weight * bend
+        gradient[i] = weight * slope + unit_column(units, y, 0, unit)
     for e in range(len(ends)):
-        f, t, flow_row, angle_row = 2 * ends[e, 0], 2 * ends[e, 1], ends[e, 2], ends[e, 3]
-        at_from = at_to = on_angle = 0.0
-        if flow_row:
-            at_from, at_to = y[flow_row], y[flow_row + 1]
-            gradient[count + flow_row], gradient[count + flow_row + 1] = -at_from, -at_to
-        if angle_row:
-            on_angle = y[angle_row]
-            gradient[count + angle_row] = -on_angle
+        f, t = 2 * ends[e, 0], 2 * ends[e, 1]
+        at_from, at_to, on_angle = limit_multipliers(ends, count, y, gradient, e)
         point = (trig[e, 0], trig[e, 1], w[f + 1], w[t + 1])
         prices = (y[f], y[f + 1], y[t], y[t + 1])
         local = differentiate_branch(
