@@ -1,0 +1,1 @@
+"""The experiments behind every published figure. docs/benchmarks.md describes them."""
