@@ -1,5 +1,7 @@
 """The `rspace` command."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -39,6 +41,11 @@ def _overview(
 
 
 def main() -> None:
+    # Numba makes many objects that live to the end. Searching them for cycles, while it loads and
+    # again at exit, would be a quarter of a small solve's time.
+    gc.freeze()
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A bus name must not stop the summary on a console that cannot show it.
         sys.stdout.reconfigure(errors="backslashreplace")

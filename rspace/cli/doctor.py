@@ -56,7 +56,7 @@ def _kernel_cache() -> Iterator[tuple[str, str]]:
 
     try:
         # Never compiled: any function in the kernels' folder shows where Numba caches them.
-        folder = Path(numba.njit(cache=True)(jit.kernel).stats.cache_path)
+        folder = Path(str(numba.njit(cache=True)(jit.kernel).stats.cache_path))
     except RuntimeError:
         yield "folder", "none is writable; set NUMBA_CACHE_DIR"
         return
