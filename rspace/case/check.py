@@ -30,11 +30,11 @@ class _Rows(NamedTuple):
     name: str
     table: Table
     active: Mask
+    all_finite: bool
 
     def refuse(self, bad: Mask, message: str, *columns: IntEnum) -> None:
         """Raise for the first active row that is bad. Each {} in `message` shows one column."""
-        bad = bad & self.active
-        if bad.any():
+        if bad.any() and (bad := bad & self.active).any():
             row = int(bad.argmax())
             cells = (f"{column.name} {_number(self.table[row, column])}" for column in columns)
             self.fail(row, message.format(*cells), others=int(bad.sum()) - 1)
@@ -50,23 +50,21 @@ class _Rows(NamedTuple):
         raise InputError(f"{self.case.name}: {where}: {message}{more if others else ''}")
 
     def finite(self, *columns: IntEnum) -> None:
-        for column in columns:
-            good = np.isfinite(self.table[:, column])
-            if not good.all():
-                self.refuse(~good, "{} is not a finite number", column)
+        for column in () if self.all_finite else columns:
+            self.refuse(~np.isfinite(self.table[:, column]), "{} is not a finite number", column)
 
     def limits(self, lower: IntEnum, upper: IntEnum) -> None:
         low, high = self.table[:, lower], self.table[:, upper]
-        if ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
+        self.refuse(low > high, "{} is above {}", lower, upper)
+        if self.all_finite or ((low < np.inf) & (high > -np.inf)).all():
             return
         self.refuse(np.isnan(low), "{} is not a number", lower)
         self.refuse(np.isnan(high), "{} is not a number", upper)
-        self.refuse(low > high, "{} is above {}", lower, upper)
         self.refuse(np.isinf(low) & (low == high), "{} and {} leave no finite value", lower, upper)
 
     def connections(self, status: IntEnum, *ends: IntEnum) -> None:
-        for end in ends:
-            unknown = find_buses(self.case, self.table[:, end]) < 0
+        rows = find_buses(self.case, [self.table[:, end] for end in ends])
+        for end, unknown in zip(ends, rows < 0, strict=True):
             self.refuse(unknown, "{} is not in the bus table", end)
         self.finite(status)
 
@@ -103,7 +101,7 @@ def _all_rows(case: Case, name: str, table: object) -> _Rows:
         raise InputError(f"{case.name}: {name} must be a two-dimensional array of float64")
     if table.shape[1] < width:
         raise InputError(f"{case.name}: {name} has {table.shape[1]} columns and needs {width}")
-    return _Rows(case, name, table, np.ones(len(table), dtype=np.bool_))
+    return _Rows(case, name, table, np.ones(len(table), np.bool_), bool(np.isfinite(table).all()))
 
 
 def _network(case: Case) -> Sequence[_Rows]:
@@ -188,10 +186,10 @@ def _costs(costs: _Rows) -> None:
     room = np.where(piecewise, cells.shape[1] // 2, cells.shape[1])
     message = f"{{}} needs more values than the {cells.shape[1]} that follow it"
     costs.refuse(count > room, message, Cost.NCOST)
-    if not (finite := np.isfinite(cells)).all():
+    if not costs.all_finite:
         position = np.arange(cells.shape[1])
         used = np.where(piecewise[:, None], position // 2, position) < count[:, None]
-        for row, column in np.argwhere(~finite & used & costs.active[:, None])[:1]:
+        for row, column in np.argwhere(~np.isfinite(cells) & used & costs.active[:, None])[:1]:
             value = _number(cells[row, column])
             costs.fail(row, f"{value} in column {Cost.COST + column + 1} is not a finite number")
     piecewise &= costs.active

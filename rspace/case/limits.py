@@ -11,8 +11,8 @@ MAX_CELLS = 1_000_000
 #: Numbers that the statements of a file create or copy, in all.
 MAX_WORK = 200_000_000
 #: Tokens of code. A plain table, or a plain row of one, is a single token.
-MAX_TOKENS = 2_000_000
-#: Operations evaluated, loops included.
-MAX_STEPS = 2_000_000
+MAX_TOKENS = 1_000_000
+#: Operations evaluated, loops included. A subscript or a call counts as several.
+MAX_STEPS = 1_000_000
 #: Other cases that a file loads, directly or not.
 MAX_LOADS = 10

@@ -5,7 +5,7 @@ import os
 import struct
 import warnings
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from rspace.case.build import build_case, normalized
-from rspace.case.foreign import dictionary, mat5, powermodels, psse
+from rspace.case.foreign import dictionary, mat5, octave_text, powermodels, psse
 from rspace.case.limits import MAX_LOADS
 from rspace.case.matlab.interpreter import case_among, run
 from rspace.case.matlab.syntax import Refusal
@@ -85,20 +85,23 @@ def _json_object(text: str, origin: str) -> dict[str, Any]:
 def _read_struct(path: Path, budget: Budget) -> dict[str, Value]:
     """Return the case in a `.m` or `.mat` file, as the evaluator holds it."""
     data = read_bytes(path)
-    if data[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
-        return _read_mat(data, path, budget)
+    if data[124:128] in (b"\0\1IM", b"\1\0MI"):
+        return _read_mat(mat5.read, data, path, budget)
+    if data[124:128] in (b"\0\2IM", b"\2\0MI"):
+        from rspace.case.foreign import mat73  # Importing h5py takes long.
+
+        return _read_mat(mat73.read, data, path, budget)
+    if data.startswith(b"# Created by Octave") and path.suffix != ".m":
+        return _read_mat(octave_text.read, data, path, budget)
     if path.suffix.lower() == ".mat":
         raise InputError(f"{path}: not a MAT-file of version 5 or later; write it with save -v7")
     text, assumed = decode(data, str(path))
     return _named(run(text, str(path), partial(_load, path, budget), budget), assumed, str(path))
 
 
-def _read_mat(data: bytes, path: Path, budget: Budget) -> dict[str, Value]:
-    read = mat5.read
-    if 2 in data[124:126]:
-        from rspace.case.foreign import mat73  # Importing h5py takes long.
-
-        read = mat73.read
+def _read_mat(
+    read: Callable[[bytes, Budget], dict[str, Value]], data: bytes, path: Path, budget: Budget
+) -> dict[str, Value]:
     try:
         with np.errstate(all="ignore"):
             return case_among(read(data, budget))

@@ -1,4 +1,4 @@
-"""Read a MAT-file of version 7.3: HDF5, with every array transposed and its class as an attribute."""
+"""Read a MAT-file of version 7.3: HDF5, with each array transposed and its class an attribute."""
 
 import io
 from typing import Any

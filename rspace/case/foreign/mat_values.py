@@ -1,4 +1,4 @@
-"""What both kinds of MAT-file share: their arrays become the evaluator's values."""
+"""What the kinds of MAT-file share: their arrays become the evaluator's values."""
 
 import math
 from collections.abc import Sequence

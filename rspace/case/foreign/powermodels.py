@@ -34,9 +34,8 @@ def read(data: dict[str, Any], origin: str) -> dict[str, Any]:
                 raise InputError(f"{origin}: {kind} must be an object with one member for each")
             for key, component in components.items():
                 _check(kind, component, f"{origin}: {kind} {key}")
-        elif kind not in _LABELS and isinstance(components, dict):
-            if any(isinstance(component, dict) for component in components.values()):
-                raise InputError(f"{origin}: components of type {kind} are not supported")
+        elif kind not in _LABELS and _holds_components(components):
+            raise InputError(f"{origin}: components of type {kind} are not supported")
     for branch in data.get("branch", {}).values():
         # PowerModels applies every tap, and `powerio` only those of a transformer.
         if branch.get("tap", 1) != 1:
@@ -46,6 +45,10 @@ def read(data: dict[str, Any], origin: str) -> dict[str, Any]:
     fields, _ = to_matpower(json.dumps(data), "powermodels-json", origin)
     # PowerModels has no switch for its DC lines: they always count.
     return fields | ({"rspace": {"dclines_on": 1.0}} if data.get("dcline") else {})
+
+
+def _holds_components(value: Any) -> bool:
+    return isinstance(value, dict) and any(isinstance(item, dict) for item in value.values())
 
 
 def _is_number(value: Any) -> bool:

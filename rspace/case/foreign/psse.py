@@ -39,6 +39,9 @@ def read(text: str, origin: str) -> dict[str, Any]:
         raise InputError(f"{origin}, line 1: this file holds changes to another case (IC is not 0)")
     revision = int(header[2])
     sections = _sections(lines[3:], revision, origin)
+    for number, line in sections.get("BUS", []):
+        if _fields(line)[3:4] not in ([], [""], ["1"], ["2"], ["3"], ["4"]):
+            raise InputError(f"{origin}, line {number}: the bus type IDE is not 1, 2, 3 or 4")
     _check_generators(sections.get("GENERATOR", []), revision, origin)
     kept, previous = [lines[0][1], "case", ""], "SYSTEM-WIDE"
     for name, records in sections.items():

@@ -1,6 +1,7 @@
 """Compute the value of an expression."""
 
 import inspect
+import math
 from collections.abc import Callable, Sequence
 from functools import cache
 
@@ -136,9 +137,10 @@ class Evaluator:
             raise Refusal(f"{name} is not supported with {len(arguments)} arguments", node.position)
         given = [self.value(argument) for argument in arguments]
         if name not in functions.SHAPE_QUERIES:
-            self.budget.spend(sum(np.prod(values.shape_of(value)) for value in given))
+            self.budget.spend(sum(math.prod(values.shape_of(value)) for value in given))
         result = _FUNCTIONS[name](Call(name, count, self.budget), *given)
         results = list(result) if isinstance(result, tuple) else [result]
+        self.budget.step(4 + len(results))
         if not results:
             raise Refusal(f"{name} returns nothing here")
         return results

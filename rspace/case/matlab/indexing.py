@@ -6,7 +6,16 @@ import numpy as np
 
 from rspace.case.limits import MAX_ELEMENTS
 from rspace.case.matlab.syntax import Refusal
-from rspace.case.matlab.values import Budget, Value, blank, boxed, describe, is_cell, numbers
+from rspace.case.matlab.values import (
+    Budget,
+    Value,
+    blank,
+    boxed,
+    describe,
+    is_cell,
+    numbers,
+    truths,
+)
 
 #: The subscript `:`.
 ALL = slice(None)
@@ -33,6 +42,9 @@ def _places(subscript: Value, extent: int, budget: Budget, may_grow: bool = Fals
         budget.spend(extent)
         return np.arange(extent).reshape(-1, 1)
     wanted = numbers(subscript)
+    if wanted.size == 1 and 1 <= (index := wanted.item()) <= extent and index.is_integer():
+        return np.array([[int(index) - 1]])
+    budget.step(5)
     budget.spend(wanted.size)
     if subscript.dtype == np.bool_:
         wanted = found(subscript) + 1.0
@@ -50,6 +62,7 @@ def _places(subscript: Value, extent: int, budget: Budget, may_grow: bool = Fals
 def _each(
     array: np.ndarray, subscripts: Sequence[Value], budget: Budget, may_grow: bool = False
 ) -> list[np.ndarray]:
+    budget.step(6)
     pairs = zip(subscripts, extents(array, len(subscripts)), strict=True)
     return [_places(subscript, extent, budget, may_grow) for subscript, extent in pairs]
 
@@ -73,9 +86,8 @@ def write(array: np.ndarray, subscripts: Sequence[Value], new: Value, budget: Bu
         array = array.astype(new.dtype)
     if is_cell(array):
         new = new if is_cell(new) else boxed(new)
-    elif numbers(new).size and new.dtype != array.dtype and array.dtype == np.bool_:
-        budget.allocate(*array.shape)
-        array = array.astype(np.float64)
+    else:  # A logical array stays one, whatever is assigned to its entries.
+        new = truths(new) if array.dtype == np.bool_ else numbers(new)
     places = [part.T.ravel() for part in _each(array, subscripts, budget, may_grow=True)]
     if len(places) == 1:
         return _write_linear(array, places[0], new, budget)

@@ -67,12 +67,12 @@ def _returned_case(outputs: list[str] | None, variables: dict[str, Value]) -> di
     if not outputs:
         return case_among(variables)
     if len(outputs) >= 4 and not isinstance(variables.get(outputs[0]), dict):
-        keys = [
-            name if name == "gencost" else key
-            for name, key in zip(outputs, _VERSION_1, strict=False)
-        ]
-        pairs = zip(keys, outputs, strict=False)
-        return {key: variables[name] for key, name in pairs if name in variables} | {"version": "1"}
+        # MATPOWER's savecase sets gencost, but leaves it out of the outputs if there are no areas.
+        names = dict(zip(_VERSION_1, outputs, strict=False))
+        names = {key: name for key, name in names.items() if name != "gencost"}
+        names.setdefault("gencost", "gencost")
+        tables = {key: variables[name] for key, name in names.items() if name in variables}
+        return tables | {"version": "1"}
     if outputs[0] not in variables:
         raise Refusal(f"the function returns {outputs[0]}, which it never sets")
     if not isinstance(case := variables[outputs[0]], dict):

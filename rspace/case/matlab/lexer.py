@@ -30,6 +30,8 @@ _TOKEN = re.compile(
 _STRING = re.compile(r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\"""")
 _STARTS_ENTRY = re.compile(r"""[\w'"(\[{@]|\.\d|[~!](?!=)|[-+](?![ \t=]|\.\.\.)""")
 _COMMAND_WORDS = re.compile(r"""(?:[ \t]++(?:-?[\w*][\w.:*]*+|'[^'\n]*+'))++(?=[ \t]*+[;,\n%#])""")
+_BLANK = re.compile(r"(?:[ \t\n;]++|[%#][^\n]*+)++")
+_NUMBER_TAIL = re.compile(r"\w|\.\d")
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 _VALUE_ENDS = frozenset({"name", "constant", ")", "]", "}", "'", ".'", "last"})
 _SYNONYMS = {"!": "~", "!=": "~="}
@@ -85,11 +87,13 @@ class _Lexer:
         self.open: list[_Bracket] = []
 
     def run(self) -> list[Token]:
-        while self.position < len(self.text):
+        for _ in range(MAX_TOKENS):
             self._next()
-            if len(self.tokens) > MAX_TOKENS:
-                message = f"the code is longer than the limit of {MAX_TOKENS:,} tokens"
-                raise Refusal(message, self.position)
+            if self.position >= len(self.text):
+                break
+        else:
+            message = f"the code is longer than the limit of {MAX_TOKENS:,} tokens"
+            raise Refusal(message, self.position)
         if self.open:
             bracket = self.open[-1]
             message = f"this {bracket.mark} is never closed; the file may be cut short"
@@ -130,10 +134,9 @@ class _Lexer:
             raise Refusal(f"unexpected character {word!r} ({name})", start)
 
     def _number(self, word: str, start: int) -> None:
-        after = self.text[self.position : self.position + 2]
-        if re.match(r"[ij]\b", after):
-            raise Refusal("complex numbers are not supported", start)
-        if re.match(r"\w|\.\d", after):
+        if _NUMBER_TAIL.match(self.text, self.position):
+            if re.match(r"[ij]\b", self.text[self.position : self.position + 2]):
+                raise Refusal("complex numbers are not supported", start)
             whole = re.split(r"[\s,;\]]", self.text[start : start + 40])[0]
             raise Refusal(f"{whole} is not a number", start)
         self._emit("constant", start, np.array([[float(word.lower().replace("d", "e"))]]))
@@ -166,6 +169,8 @@ class _Lexer:
             kind = ";" if in_matrix else mark
             if self.tokens[-1].kind != kind and (kind == ";" or not self.open):
                 self._emit(kind, start)
+            if (in_matrix or not self.open) and (blank := _BLANK.match(self.text, self.position)):
+                self.position = blank.end()
         else:
             self._emit(_SYNONYMS.get(mark, mark), start)
 

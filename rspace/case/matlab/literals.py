@@ -6,10 +6,11 @@ bracket or row, so failed attempts keep the reading time linear.
 """
 
 import re
+from itertools import islice
 
 import numpy as np
 
-from rspace.case.limits import MAX_ELEMENTS
+from rspace.case.limits import MAX_CELLS, MAX_ELEMENTS
 from rspace.case.matlab.syntax import Refusal
 
 Found = tuple[np.ndarray, int] | None
@@ -57,6 +58,7 @@ def number_row(text: str, start: int) -> Found:
     """Read one row of a table, up to the mark that ends it."""
     if (match := _ROW.match(text, start)) is None:
         return None
+    _check_count(match.group().replace(",", " "), start)
     words = re.sub(_CONTINUATION, " ", match.group()).replace(",", " ").split()
     return np.array([[float(word) for word in words]]), match.end()
 
@@ -65,7 +67,10 @@ def string_column(text: str, start: int) -> Found:
     """Read from just after `{` to just after `}`."""
     if (match := _STRINGS.match(text, start)) is None:
         return None
-    strings = [unquote(found) for found in _EACH_STRING.findall(text, start, match.end()) if found]
+    each = (found[1] for found in _EACH_STRING.finditer(text, start, match.end()))
+    strings = [unquote(string) for string in islice(filter(None, each), MAX_CELLS + 1)]
+    if len(strings) > MAX_CELLS:
+        raise Refusal(f"this cell array has more than the limit of {MAX_CELLS:,} entries", start)
     if not strings:
         return None
     return np.array(strings, dtype=object).reshape(-1, 1), match.end()

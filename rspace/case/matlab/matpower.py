@@ -22,6 +22,7 @@ _OUTPUTS = {
     | _numbered(Branch),
     "idx_cost": _numbered(CostModel, 0) | _numbered(Cost),
 }
+_DCLINE = _numbered(DcLine)
 
 #: The variables that `define_constants` sets.
 CONSTANTS = {name: value for outputs in _OUTPUTS.values() for name, value in outputs.items()}
@@ -58,7 +59,7 @@ def _toggle_extension(call: Call, case: Value, state: Value) -> Value:
 
 FUNCTIONS: dict[str, Function] = {
     **dict.fromkeys(_OUTPUTS, lambda call: tuple(_OUTPUTS[call.name].values())),
-    "idx_dcline": lambda call: _numbered(DcLine),
+    "idx_dcline": lambda call: _DCLINE,
     "toggle_dcline": _toggle_dcline,
     **dict.fromkeys(_EXTENSIONS, _toggle_extension),
 }

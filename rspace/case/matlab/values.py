@@ -29,6 +29,7 @@ class Budget:
         self.loads = 0
 
     def step(self, count: int = 1) -> None:
+        """Count operations. One is about the time that adding two numbers takes the evaluator."""
         self.steps += count
         if self.steps > MAX_STEPS:
             raise Refusal(f"the file needs more than the limit of {MAX_STEPS:,} operations")
@@ -128,6 +129,7 @@ def owned(value: Value, budget: Budget, depth: int = 0) -> Value:
         return {key: owned(item, budget, depth + 1) for key, item in value.items()}
     if not isinstance(value, np.ndarray):
         raise Refusal("':' stands for a whole row or column, and only in a subscript")
+    budget.step()
     budget.allocate(*value.shape, cells=is_cell(value))
     copy = value.copy()
     if is_cell(copy):
