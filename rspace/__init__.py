@@ -3,6 +3,8 @@
 from rspace.batch.run import solve_batch
 from rspace.case.load import load_case
 from rspace.case.tables import Case
+from rspace.control.problem import ControlProblem
+from rspace.control.solve import ControlResult, solve_control
 from rspace.errors import InputError, PowerFlowError, RspaceError, RspaceWarning
 from rspace.result import Result
 from rspace.solver import Solver, solve
@@ -12,6 +14,8 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Case",
+    "ControlProblem",
+    "ControlResult",
     "InputError",
     "PowerFlowError",
     "Result",
@@ -22,4 +26,5 @@ __all__ = [
     "load_trace",
     "solve",
     "solve_batch",
+    "solve_control",
 ]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rspace.ipm.problem import KKTSystem, Problem
+from rspace.ipm.loop import Solution
+from rspace.ipm.problem import KKTSystem, Problem, Start
 from rspace_kernels.jit import Floats, Ints
 from rspace_kernels.vectors import FAR
 
@@ -27,6 +28,22 @@ class BoundRows:
         self.bounds = np.hstack([problem.bounds, problem.bounds.take(chosen, axis=1)])
         self.bounds[0, chosen], self.bounds[1, chosen] = -FAR, FAR
         self._inner = np.empty((2, n + m))
+
+    def extend(self, start: Start) -> Start:
+        """Restate a start of the inner problem."""
+        chosen = self._chosen
+        z = np.hstack([start.z, start.z.take(chosen, axis=1)])
+        z[:, chosen] = 0.0
+        y = np.append(start.y, start.z[1, chosen] - start.z[0, chosen])
+        return start._replace(w=np.append(start.w, start.w[chosen]), y=y, z=z)
+
+    def restrict(self, solution: Solution) -> Solution:
+        """Restate a solution in the inner problem's variables."""
+        n, m, chosen = self._n, self._m, self._chosen
+        z, gradient = solution.z[:, :n].copy(), solution.gradient[:n].copy()
+        z[:, chosen] = solution.z[:, n:]
+        gradient[chosen] -= solution.y[m:]
+        return solution._replace(w=solution.w[:n], y=solution.y[:m], z=z, gradient=gradient)
 
     def evaluate(self, w: Floats, c: Floats) -> float:
         cost = self._problem.evaluate(w[: self._n], c[: self._m])

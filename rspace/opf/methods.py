@@ -3,12 +3,15 @@
 from typing import Protocol
 
 from rspace.errors import InputError
+from rspace.ipm.feasible import follow_path
 from rspace.ipm.loop import Leave, Solution, minimize
 from rspace.ipm.monitor import Monitor
 from rspace.ipm.problem import KKTSystem, Start
+from rspace.ipm.projection import StateEquation
 from rspace.ipm.record import Stopwatch
 from rspace.kkt.full import FullSystem
 from rspace.kkt.split import split_variables
+from rspace.opf.balance import power_balance
 from rspace.opf.model import ACModel
 from rspace.opf.network import Network
 from rspace.options import Options
@@ -35,6 +38,19 @@ class Linearized:
         return minimize(self.model, self._kkt, start, monitor, barrier, leave)
 
 
+class Feasible:
+    """`redlin`, which projects each point onto the power flow before it linearizes."""
+
+    name = "redlin"
+
+    def __init__(self, device: str, model: ACModel, kkt: KKTSystem) -> None:
+        self.device, self.model, self._kkt = device, model, kkt
+        self.equation: StateEquation = power_balance(model.network)
+
+    def run(self, start: Start, monitor: Monitor, barrier: str, leave: Leave) -> Solution:
+        return follow_path(self.model, self._kkt, self.equation, start, monitor, barrier, leave)
+
+
 def reduced_system(model: ACModel, options: Options, watch: Stopwatch) -> KKTSystem:
     from rspace.kkt.reduced_cpu import CpuReducedSystem  # SciPy takes a while to import
 
@@ -44,9 +60,13 @@ def reduced_system(model: ACModel, options: Options, watch: Stopwatch) -> KKTSys
 
 
 def make_method(network: Network, options: Options, watch: Stopwatch) -> Method:
-    if options.device == "cuda" or options.method not in ("auto", "full", "linred"):
-        raise InputError("only methods 'full' and 'linred' on the CPU are available")
+    if options.device == "cuda":
+        raise InputError("only the CPU is available")
     model = ACModel(network)
+    if options.kkt == "reduced":
+        return Feasible("cpu", model, reduced_system(model, options, watch))
+    if options.method == "redlin":
+        return Feasible("cpu", model, FullSystem(model.structure, watch))
     if options.method == "linred":
         return Linearized("linred", "cpu", model, reduced_system(model, options, watch))
     return Linearized("full", "cpu", model, FullSystem(model.structure, watch))

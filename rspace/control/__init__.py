@@ -1,0 +1,1 @@
+"""Users' own problems in state-control form, with SciPy's sparse matrices."""

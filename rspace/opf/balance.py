@@ -1,0 +1,70 @@
+"""The power flow as a `StateEquation`."""
+
+import numpy as np
+
+from rspace.kkt.block_lu import BlockLU
+from rspace.kkt.split import Flags, split_variables
+from rspace.opf.network import Network
+from rspace.opf.wiring import Wiring
+from rspace_kernels.elements import LIMIT_F
+from rspace_kernels.jit import Floats, Ints
+from rspace_kernels.slopes import flow_slopes
+
+#: A balance row adds terms as large as the admittances at its node, each with its rounding.
+_ROUNDING = 4 * np.finfo(float).eps
+
+
+class PowerBalance:
+    """Each balance row that is not `held` determines its own voltage; see `rspace.kkt.split`.
+
+    The held row `supplied[k]` determines the variable `supplies[k]`, which enters that row alone,
+    with the factor `coefficients[k]`. Other held rows are not part of the equation.
+    """
+
+    def __init__(
+        self, wiring: Wiring, held: Flags, supplied: Ints, supplies: Ints, coefficients: Floats
+    ) -> None:
+        self._free, self._supplied, self._coefficients = (
+            np.flatnonzero(~held),
+            supplied,
+            coefficients,
+        )
+        self.rows, self.states = np.append(self._free, supplied), np.append(self._free, supplies)
+        self.rounding = _ROUNDING * wiring.strength().take(self.rows // 2)
+        self._grid, self._lu = wiring.grid, BlockLU(wiring.pattern, held)
+        self._derivatives = (
+            np.empty((len(wiring.branch_of), LIMIT_F)),
+            np.empty(len(held)),
+            np.empty(0),
+        )
+
+    def refactorize(self, w: Floats) -> bool:
+        flow_slopes(self._grid, w, *self._derivatives[:2])
+        self._lu.assemble(self._grid[0], self._derivatives)
+        return self._lu.refactorize()
+
+    def solve(self, residual: Floats) -> Floats:
+        move, change = np.zeros((2, len(self._lu.held)))
+        change[self._free], on_supplied = np.split(residual, [len(self._free)])
+        self._lu.solve(move, change)
+        supplies = (on_supplied - change.take(self._supplied)) / self._coefficients
+        return np.append(move.take(self._free), supplies)
+
+    def solve_transposed(self, gradient: Floats) -> Floats:
+        y, pull = np.zeros((2, len(self._lu.held)))
+        pull[self._free], on_supplies = np.split(gradient, [len(self._free)])
+        y[self._supplied] = on_supplies / self._coefficients
+        self._lu.solve_transposed(y, pull)
+        return y.take(self.rows)
+
+
+def power_balance(network: Network) -> PowerBalance:
+    """Return the AC model's state equation. Of a held row's units, the widest is the state."""
+    split = split_variables(network.units, network.bounds, network.wiring.island, network.slacks)
+    lower, upper = network.bounds[:, network.unit_slice]
+    units = np.flatnonzero((split.row_of >= 0) & split.held[split.row_of])
+    units = units[np.argsort((lower - upper)[units], kind="stable")]
+    rows, widest = np.unique(split.row_of[units], return_index=True)
+    units, (starts, _, coefficients, _) = units[widest], network.units
+    supplies = network.voltages + units
+    return PowerBalance(network.wiring, split.held, rows, supplies, coefficients[starts[units]])
