@@ -3,9 +3,10 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from time import monotonic
 
-_LOG_SECONDS = 30.0
+_LOG_SECONDS = 10.0
 
 #: Takes the number of scenarios finished so far, and how many of them are not optimal.
 Report = Callable[[int, int], None]
@@ -20,7 +21,7 @@ def progress_report(total: int, done: int, shown: bool) -> Iterator[Report]:
     from rich.console import Console
 
     console = Console(stderr=True)
-    if not (console.is_terminal or console.is_jupyter):
+    if not (find_spec("ipywidgets") if console.is_jupyter else console.is_terminal):
         yield _log_lines(total)
         return
     columns = (

@@ -19,7 +19,10 @@ QUANTITIES = ("pd", "qd")
 
 class Scenarios(Protocol):
     count: int
-    labels: Sequence[str]  # one for each scenario, or none
+
+    @property
+    def labels(self) -> Sequence[str]:
+        """One for each scenario, or none."""
 
     def loads(self, rows: range) -> Table:
         """Return the loads of consecutive scenarios."""
@@ -58,8 +61,8 @@ class RandomScenarios:
         self.seed = whole_number("seed", seed, 0)
         if isinstance(spread, bool) or not isinstance(spread, Real) or not 0 <= float(spread) <= 1:
             raise InputError(f"spread must be from 0 to 1 (0.1 means 10%), not {spread!r}")
-        self.spread = float(spread)
-        self.base = case_loads(case)
+        self.spread: float = float(spread)
+        self.base: Table = case_loads(case)
 
     def loads(self, rows: range) -> Table:
         # NumPy promises a fixed stream for a bit generator, but not for Generator's methods.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 #: The batch that the `reference` fixture holds.
-SAMPLES, SEED = 400, 3
+SAMPLES, SEED = 600, 3
 
 
 def datasets(path):

@@ -2,8 +2,6 @@
 
 import json
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import h5py
@@ -15,7 +13,7 @@ from typer.testing import CliRunner
 import rspace
 from rspace.batch.store import exclusive
 from rspace.cli import app
-from tests.batch.support import SAMPLES, SEED, assert_same_rows, datasets
+from tests.batch.support import SAMPLES, datasets
 
 SAMPLE = Path(__file__).with_name("version1.h5")
 
@@ -33,20 +31,12 @@ def test_a_row_is_the_solution_for_its_loads(reference):
         assert file["primal/va"].attrs["units"] == "degree"
 
 
-def test_an_unguarded_script_on_two_workers_gives_the_same_bits(reference, tmp_path):
-    script = "import rspace\nprint('once')\n"
-    script += f"rspace.solve_batch('case14', 'out.h5', samples=50, seed={SEED}, workers=2)\n"
-    (tmp_path / "study.py").write_text(script)
-    run = subprocess.run([sys.executable, "study.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert (run.returncode, run.stdout, run.stderr) == (0, "once\n", "")
-    assert_same_rows(datasets(tmp_path / "out.h5"), datasets(reference), slice(50))
-
-
 def test_the_command_records_an_unsolved_scenario_and_goes_on(tmp_path):
     table, path = tmp_path / "loads.csv", tmp_path / "out.h5"
     table.write_text("scenario;pd_5\n=base;90,0\ntoo much;9000\nlow;70,5\n")
     command = ["batch", "case9", "--loads", str(table), "-o", str(path), "--workers", "1"]
-    run = CliRunner().invoke(app, [*command, "--json"])
+    path.write_text("an earlier file")
+    run = CliRunner().invoke(app, [*command, "--json", "--overwrite"])
     assert run.exit_code == 1
     assert json.loads(run.stdout)["counts"] == {"optimal": 2, "infeasible": 1}
     assert "3/3 scenarios, 1 not optimal" in run.stderr
@@ -59,10 +49,6 @@ def test_the_command_records_an_unsolved_scenario_and_goes_on(tmp_path):
     table.write_text(table.read_text().replace("70,5", "70,6"))
     run = CliRunner().invoke(app, [*command, "--resume"])
     assert run.exit_code == 2 and "different loads" in run.stderr
-
-    loads = {"qd": found["input/qd"][:1] * 1.1}
-    rspace.solve_batch("case9", path, loads=loads, overwrite=True)
-    assert_array_equal(datasets(path)["input/qd"], loads["qd"])
 
 
 def test_a_file_of_version_1_resumes(tmp_path):

@@ -20,18 +20,20 @@ def has_ended(process):
         return True
 
 
-def test_a_killed_batch_keeps_its_rows_and_resumes(reference, tmp_path):
-    path, expected = tmp_path / "out.h5", datasets(reference)
-    command = [sys.executable, "-m", "rspace", "batch", "case14", "-o", path, "--resume"]
-    command += ["--samples", str(SAMPLES), "--seed", str(SEED), "--workers", "1"]
-    moments = (lambda: any(tmp_path.glob("*out.h5.new")) or path.exists(), lambda: finished(path))
-    for moment in moments:
-        with subprocess.Popen(command) as run:
-            wait_until(lambda moment=moment: moment() or run.poll() is not None)
-            workers = psutil.Process(run.pid).children()
-            run.kill()
-        assert workers
-        wait_until(lambda workers=workers: all(map(has_ended, workers)))
+def test_a_killed_script_on_two_workers_keeps_its_rows_and_resumes(reference, tmp_path):
+    path, script, expected = tmp_path / "out.h5", tmp_path / "study.py", datasets(reference)
+    (tmp_path / ".out.h5.new").write_text("left by a run that was killed as it made the file")
+    script.write_text(
+        "import rspace\nprint('no guard', flush=True)\n"
+        f"rspace.solve_batch('case14', 'out.h5', samples={SAMPLES}, seed={SEED}, workers=2)\n"
+    )
+    with subprocess.Popen([sys.executable, script], cwd=tmp_path, stdout=subprocess.PIPE) as run:
+        wait_until(lambda: finished(path) >= 10 or run.poll() is not None)
+        workers = psutil.Process(run.pid).children()
+        run.kill()
+        assert run.stdout.read().splitlines() == [b"no guard"]
+    assert len(workers) == 2
+    wait_until(lambda: all(map(has_ended, workers)))
     kept = datasets(path)["status"] != b"pending"
     assert 0 < kept.sum() < SAMPLES
     assert_same_rows(datasets(path), expected, kept)
@@ -39,7 +41,7 @@ def test_a_killed_batch_keeps_its_rows_and_resumes(reference, tmp_path):
     summary = rspace.solve_batch("case14", path, samples=SAMPLES, seed=SEED, workers=1, resume=True)
     assert summary.resumed == kept.sum()
     assert_same_rows(datasets(path), expected)
-    assert list(tmp_path.iterdir()) == [path]
+    assert set(tmp_path.iterdir()) == {path, script}
 
 
 def run_and_kill(path, victim, **where):

@@ -13,7 +13,7 @@ import rspace
 from rspace.batch.dispatch import WorkerDied, dispatch
 from rspace.batch.job import Job, Outcome
 from rspace.batch.layout import blank_block, make_layout, row_bytes
-from rspace.batch.scenarios import RandomScenarios
+from rspace.batch.scenarios import ArrayScenarios, RandomScenarios
 from rspace.batch.store import Store, create_file
 from tests.batch.support import assert_same_rows, datasets
 
@@ -41,6 +41,13 @@ def test_a_scenario_depends_only_on_the_seed_and_its_number():
     assert_allclose(factors[:, 0], factors[:, 1])
     assert_allclose(np.quantile(factors, [0, 0.25, 0.5, 1]), [0.8, 0.9, 1, 1.2], atol=0.01)
     assert_allclose(np.corrcoef(factors[:, 0].T), np.eye(3), atol=0.07)
+
+
+def test_arrays_replace_only_the_loads_that_they_give():
+    qd = np.arange(27).reshape(3, 9)
+    loads = ArrayScenarios(CASE, {"qd": qd}).loads(range(1, 3))
+    assert_array_equal(loads[:, 1], qd[1:])
+    assert_array_equal(loads[:, 0], [CASE.bus[:, 2]] * 2)
 
 
 class CutShort(io.FileIO):
