@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rspace.case.atomic import PathName, atomic_path, check_target, write_errors
 from rspace.case.digest import case_digest
-from rspace.case.hdf5 import read_array, read_attributes, write_attributes
+from rspace.case.hdf5 import create_file, read_array, read_attributes, write_attributes
 from rspace.case.layout import check_format
 from rspace.case.stored import read_errors
 from rspace.case.tables import Case
@@ -125,14 +125,12 @@ class TraceWriter:
             self._file = FileIO(self._path, "r+")
 
     def _rewrite(self, capacity: int, text_width: int) -> None:
-        import h5py
-
         self.close()
         self._capacity, self._dtype = capacity, _row_type(text_width)
         rows = np.zeros(capacity, dtype=self._dtype)
         rows[: len(self._rows)] = self._rows
         header = {"format": FORMAT, "format_version": FORMAT_VERSION, "started": self._started}
-        with atomic_path(self._path) as temporary, h5py.File(temporary, "w") as file:
+        with atomic_path(self._path) as temporary, create_file(temporary) as file:
             write_attributes(file, header)
             for name, values in self._groups.items():
                 write_attributes(file.create_group(name, track_order=True), values)

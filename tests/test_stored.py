@@ -138,6 +138,15 @@ def test_hdf5_that_would_never_finish_loading_is_refused(tmp_path, edit, cause):
         rspace.load_case(path)
 
 
+def test_a_damaged_number_in_an_hdf5_table_is_noticed(tmp_path):
+    case = rspace.load_case(SAMPLES / "result_v1.json")
+    write_case(case, tmp_path / "r.h5")
+    damaged = (tmp_path / "r.h5").read_bytes().replace(case.bus[4, Bus.LAM_P].tobytes(), bytes(8))
+    (tmp_path / "r.h5").write_bytes(damaged)
+    with pytest.raises(rspace.InputError, match="cannot read"):
+        rspace.load_case(tmp_path / "r.h5")
+
+
 @settings(derandomize=True, deadline=None, max_examples=100)
 @given(data=st.data(), junk=st.sampled_from([None, True, -1, 10**400, "x", [], [[]], [1], {}]))
 def test_mangled_json_loads_or_gives_our_own_error(tmp_path_factory, data, junk):

@@ -1,12 +1,20 @@
 """Plain Python values in and out of HDF5, for results and traces."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rspace.case.limits import MAX_FILE_BYTES
 from rspace.case.plain import valid_text
+
+
+def create_file(path: Path) -> Any:
+    """Open a new file in the format of HDF5 1.8, the first with checksums on its structure."""
+    import h5py
+
+    return h5py.File(path, "w", libver=("v108", "v108"), track_order=True)
 
 
 def write_attributes(node: Any, values: Mapping[str, Any]) -> None:

@@ -72,14 +72,14 @@ def _voltages(axes: Any, case: Case) -> None:
     bus = _buses_along(axes, case)
     vm, lower, upper = bus[:, [Bus.VM, Bus.VMIN, Bus.VMAX]].T
     _points(axes, vm, (vm < lower + NEAR_LIMIT) | (vm > upper - NEAR_LIMIT))
-    edges = np.arange(len(bus) + 1) - 0.5
     for bound, label in ((lower, "limits"), (upper, None)):
-        steps = np.append(bound, bound[-1])
-        axes.step(edges, steps, where="post", color=GREY, lw=0.8, label=label, zorder=1)
+        starts = np.flatnonzero(np.append(True, bound[1:] != bound[:-1]))
+        edges = np.append(starts, len(bound)) - 0.5
+        axes.hlines(bound[starts], edges[:-1], edges[1:], color=GREY, lw=0.8, label=label, zorder=1)
     # A limit that stands for "none", such as 0 or 2 p.u., must not flatten the profile.
     bottom, top = axes.get_ylim()
     if np.isfinite(vm).all():
-        axes.set_ylim(max(bottom, vm.min() - 0.2), min(top, vm.max() + 0.2))
+        axes.set_ylim(max(bottom, vm.min() - 0.15), min(top, vm.max() + 0.15))
     axes.set_ylabel("Magnitude (p.u.)")
     _legend(axes)
 
@@ -150,7 +150,7 @@ def _points(
     places = first + np.arange(len(values))
     axes.plot(places, values, ".", color=BLUE, **style)
     if marked is not None and marked.any():
-        label = f"at or past a limit ({marked.sum():,})"
+        label = f"near or past a limit ({marked.sum():,})"
         style["ms"] = 5 if crowded else 8
         axes.plot(places[marked], values[marked], ".", color=ORANGE, label=label, **style)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rspace.case.atomic import atomic_path
-from rspace.case.hdf5 import read_array, read_attributes, write_attributes
+from rspace.case.hdf5 import create_file, read_array, read_attributes, write_attributes
 from rspace.case.layout import (
     FORMAT,
     FORMAT_VERSION,
@@ -22,12 +22,10 @@ from rspace.case.tables import Case, Table
 
 
 def write(case: Case, path: Path, summary: Summary) -> None:
-    import h5py
-
-    with atomic_path(path) as temporary, h5py.File(temporary, "w", track_order=True) as file:
+    with atomic_path(path) as temporary, create_file(temporary) as file:
         write_attributes(file, header_of(case, summary))
         for name, table in tables_of(case).items():
-            file[name] = table
+            file.create_dataset(name, data=table, fletcher32=table.size > 0)
             write_attributes(file[name], {"columns": column_names(name, table.shape[1])})
         _store(file, "fields", case.fields)
 

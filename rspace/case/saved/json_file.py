@@ -109,8 +109,8 @@ def _decode(value: Any) -> Any:
             return {name: _decode(item) for name, item in members.items()}
         case {"cell": list(rows)}:
             return [[_decode(item) for item in row] for row in rows]
-        case {"matrix": list(rows), "width": int(width)}:
-            return _matrix(rows, width, "a matrix in fields,")
+        case {"matrix": list(rows), "width": int(width) | float(width)}:
+            return _matrix(rows, int(width), "a matrix in fields,")
     if isinstance(value, str) or is_names(value):
         return value
     raise ValueError(f"fields holds {str(value)[:60]}, which is of no known kind")
