@@ -148,3 +148,12 @@ def test_starting_the_command_imports_no_large_library():
     script = "import sys, rspace.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"scipy.sparse", "h5py", "matplotlib", "distributed", "cupy"} & set(loaded)
+
+
+def test_doctor_reports_the_machine_and_what_the_gpu_lacks(monkeypatch):
+    monkeypatch.setattr("rspace.cuda.probe.missing", lambda: "no driver")
+    done = run("doctor")
+    assert done.exit_code == 0
+    assert {"Machine", "Thread pools", "Kernel cache", "GPU"} <= set(done.stdout.splitlines())
+    assert numba.__version__ in done.stdout
+    assert done.stdout.endswith("--device cuda is not available: no driver\n")
