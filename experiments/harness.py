@@ -34,6 +34,7 @@ class Task(NamedTuple):
     key: dict[str, Any]  # what is measured
     effort: Mapping[str, Any] = {}  # how thoroughly; a change does not make a new row
     fresh: bool = False  # in a process of its own
+    verdict: Callable[[Rows], str] | None = None  # on the planned rows of its file, printed last
 
     def __str__(self) -> str:
         named = (
@@ -50,7 +51,6 @@ class Experiment(NamedTuple):
     full: dict[str, Any]  # the default of each of its flags; see FLAGS
     quick: dict[str, Any]  # what --quick changes
     methods: Sequence[str] = ()  # the choices of --methods
-    verdict: Callable[[Rows], str] | None = None  # of its rows, printed at the end
 
     def plan(self, quick: bool = False, **chosen: Any) -> list[Task]:
         return list(self.tasks(**self.full | (self.quick if quick else {}) | chosen))
@@ -97,9 +97,7 @@ def main(experiment: Experiment) -> None:
         parser.add_argument("--" + name.replace("_", "-"), default=argparse.SUPPRESS, **flag)
     arguments = parser.parse_args()
     chosen = {name: value for name, value in vars(arguments).items() if name in experiment.full}
-    execute(
-        parser, arguments, lambda: experiment.plan(arguments.quick, **chosen), experiment.verdict
-    )
+    execute(parser, arguments, lambda: experiment.plan(arguments.quick, **chosen))
 
 
 def make_parser(about: str | None) -> argparse.ArgumentParser:
@@ -121,7 +119,6 @@ def execute(
     parser: argparse.ArgumentParser,
     arguments: argparse.Namespace,
     plan: Callable[[], list[Task]],
-    verdict: Callable[[Rows], str] | None = None,
 ) -> None:
     """Measure what is pending. Exit with 1 if a measurement raised, and 2 for bad input."""
     folder = arguments.results / "quick" if arguments.quick else arguments.results
@@ -137,9 +134,9 @@ def execute(
         if any(task.key.get("device") == "cuda" for task in pending):
             rspace.Solver("case9", method="linred", device="cuda")  # says what is missing
         errors = _run(pending, folder)
-        if verdict is not None:
-            stored = store.load(tasks[0].file, folder)
-            print(verdict(Rows(stored.one(**task.key) for task in tasks)))
+        for file, verdict in {task.file: task.verdict for task in tasks if task.verdict}.items():
+            stored = store.load(file, folder)
+            print(verdict(Rows(stored.one(**task.key) for task in tasks if task.file == file)))
         sys.exit(1 if errors else 0)
     except rspace.InputError as error:
         parser.exit(2, f"error: {error}\n")

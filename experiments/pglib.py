@@ -62,7 +62,7 @@ def tasks(
         if case not in baseline():
             raise rspace.InputError(f"{case} is not a PGLib name such as pglib_opf_case14_ieee")
         for key in solves.variants(method, device, batch_sizes):
-            yield Task("pglib", measure, {"case": case, **key}, effort)
+            yield Task("pglib", measure, {"case": case, **key}, effort, verdict=verdict)
 
 
 EXPERIMENT = Experiment(
@@ -78,7 +78,6 @@ EXPERIMENT = Experiment(
     },
     quick={"cases": [f"pglib_opf_case30_ieee{kind}" for kind in ("", "__api", "__sad")]},
     methods=list(solves.METHODS),
-    verdict=verdict,
 )
 
 if __name__ == "__main__":
