@@ -1,6 +1,7 @@
 """What a case's other fields ask for: extensions to refuse, and data that goes unused."""
 
 from collections.abc import Mapping, Sized
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -68,12 +69,19 @@ def dclines_switched_on(fields: dict[str, Any]) -> bool:
     stages = fields.get("userfcn")
     if not isinstance(stages, Mapping) or not isinstance(stages.get("status"), Mapping):
         return False
-    on = [name for name, state in stages["status"].items() if np.any(state)]
+    on = [name for name, state in stages["status"].items() if is_set(state)]
     callbacks = (_callback_count(stage) for name, stage in stages.items() if name != "status")
     if on not in ([], ["dcline"]) or max(callbacks, default=0) > len(on):
         return False
     del fields["userfcn"]
     return bool(on)
+
+
+def is_set(value: object) -> bool:
+    """Tell whether a field holds anything but zeros."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiubc":
+        return bool(value.any())
+    return value != 0 if isinstance(value, Real) else not _is_empty(value)
 
 
 def _callback_count(stage: Any) -> int:

@@ -1,4 +1,4 @@
-"""Bounds on what an input may ask of the reader. The largest public case has 23 MB."""
+"""Bounds on what an input may ask of the reader."""
 
 #: Bytes in a file, and in a compressed file once it is unpacked.
 MAX_FILE_BYTES = 256 * 2**20

@@ -41,6 +41,11 @@ def test_files_that_octave_saved(name):
     assert extra == {"zones": [[1, 0]], "span": [[1, 2, 3]], "none": []}
 
 
+def test_octave_text_with_windows_line_ends(tmp_path):
+    content = (SAMPLES / "octave_text.mat").read_bytes().replace(b"\n", b"\r\n")
+    assert_same_tables(load(tmp_path, content, "a.mat"), plain())
+
+
 @pytest.mark.parametrize("compressed", [False, True])
 @pytest.mark.parametrize("variable", ["mpc", "grid", None])
 def test_mat_files(tmp_path, variable, compressed):
@@ -92,7 +97,7 @@ def test_callbacks_other_than_those_of_dc_lines_are_refused():
 
     assert case(1, dcline=1).dclines_on
     check_opf(case(1, dcline=1), True)
-    for refused in (case(2, dcline=1), case(1, reserves=1), case(1)):
+    for refused in (case(2, dcline=1), case(1, reserves=1), case(1), case(2, x=[0, [1]])):
         with pytest.raises(InputError, match="userfcn"):
             check_opf(refused, False)
 
@@ -134,6 +139,8 @@ def test_what_only_pandapower_models_is_refused():
     for source, cause in [
         (pandapower_dictionary(svc=np.ones((1, 11))), "svc"),
         (pandapower_dictionary(branch_r_asym=np.ones(9)), "branch_r_asym"),
+        (pandapower_dictionary(branch_g=[0, [1]]), "branch_g"),
+        (pandapower_dictionary(vsc=[0, [1]]), "vsc"),
         (voltage_dependent, "voltage-dependent"),
         ({"bus": None, "ext_grid": None}, "to_ppc"),
     ]:
@@ -212,7 +219,8 @@ def test_powermodels_keeps_its_own_meaning(tmp_path):
     data = powermodels()
     data["branch"]["2"] |= {"tap": 1.05, "transformer": False}
     data["dcline"]["1"]["pmint"] = -0.3
-    data["load"]["1"]["status"] = 0
+    data["load"]["1"]["status"] = 0.0
+    data["bus"]["1"]["bus_i"] = 1.0
     case = load(tmp_path, json.dumps(data), "a.json")
     assert (case.branch[1, 8], case.bus[4, 2], case.dclines_on) == (1.05, 0, True)
     assert_allclose(case.dcline[0, 9:11], [20, (30 + 1) / 0.98])

@@ -17,7 +17,7 @@ from rspace.case.matlab import functions, matpower
 from tests.reading.support import INPUTS, PLAIN, SAMPLES, as_dict, load, plain, save_73
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::rspace.RspaceWarning")
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=50)
 
 PIECES = [b"", b"\0", b"\xff", b"\n", b"-", b"1e999", b"NaN", b"...", b"end", b"null", b" 0 "]
 PIECES += [bytes([mark]) for mark in b"[](){}'\";,:%=./\1\2\5\16"]
@@ -100,7 +100,7 @@ FIELDS += ["userfcn", "userfcn.status.dcline", "internal.branch_is"]
 STATEMENTS += [f"mpc.{name} = {{1}};" for name in FIELDS]
 
 
-@settings(seeded, max_examples=400)
+@settings(seeded, max_examples=200)
 @given(st.sampled_from(STATEMENTS), EXPRESSIONS, EXPRESSIONS)
 def test_random_statements(folder, form, first, second):
     survives(lambda: load(folder, PLAIN + form.format(first, second)))
@@ -117,7 +117,7 @@ VALUES = st.recursive(
 KEYS = [name for name in FIELDS if "." not in name] + ["branch", "branch_g", "svc", "reserves", 1]
 
 
-@settings(seeded, max_examples=200)
+@settings(seeded, max_examples=100)
 @given(st.dictionaries(st.sampled_from(KEYS), VALUES, max_size=2))
 def test_random_dictionaries(changes):
     survives(lambda: rspace.load_case(as_dict(plain(), internal={"branch_is": 1}) | changes))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rspace.case.columns import INPUT_WIDTH, Branch
-from rspace.case.features import unread
+from rspace.case.features import is_set, unread
 from rspace.case.foreign.shunts import move_to_buses
 from rspace.case.limits import MAX_NESTING
 from rspace.errors import InputError
@@ -54,14 +54,15 @@ def from_pandapower(fields: dict[str, Any], base_mva: float, origin: str) -> Non
     del fields["internal"]
 
     def refuse(where: str, values: Any, meaning: str) -> None:
-        if np.any(values):
+        if is_set(values):
             raise InputError(f"{origin}: pandapower's {where} ({meaning}) is not supported")
 
     for name, meaning in _PANDAPOWER.items():
         refuse(name, fields.pop(name, 0), meaning)
     branch = fields["branch"]
-    conductance = np.ravel(fields.pop("branch_g", np.zeros(len(branch))))
-    if conductance.dtype.kind != "f" or len(conductance) != len(branch):
+    conductance = fields.pop("branch_g", np.zeros(len(branch)))
+    is_numeric = isinstance(conductance, np.ndarray | float) and np.result_type(conductance) == "d"
+    if not is_numeric or np.size(conductance) != len(branch):
         raise InputError(f"{origin}: pandapower's branch_g needs one number for each branch")
     extra = branch[:, Branch.MU_ANGMAX + 1 :]
     refuse("branch data after column 21", extra, "conductance, or ends that differ")

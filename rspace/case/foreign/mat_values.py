@@ -18,7 +18,7 @@ def admit(shape: Sequence[int], depth: int, budget: Budget, cells: bool) -> None
     if min(shape) < 0:
         raise ValueError("an array has a negative size")
     budget.step()
-    budget.allocate(shape[0], math.prod(shape[1:]), cells)
+    budget.allocate(shape[0], math.prod(shape[1:]), cells=cells)
 
 
 def numeric(real: np.ndarray, imaginary: np.ndarray | None = None) -> Value:

@@ -20,7 +20,7 @@ _HANDLE = re.compile(rb"(?:# (?:octaveroot|path):[^\n]*+\n)*+# subtype: (\w++)\n
 
 def read(data: bytes, budget: Budget) -> dict[str, Value]:
     """Return the variables. Damage raises ValueError."""
-    reader, variables = _Reader(data.partition(b"\n")[2], budget), []
+    reader, variables = _Reader(data.replace(b"\r\n", b"\n").partition(b"\n")[2], budget), []
     end = len(reader.data.rstrip())
     while reader.position < end:
         variables.append(reader.variable(depth=0))
@@ -55,7 +55,7 @@ class _Reader:
     def string(self) -> str:
         length = self.count()
         self.position += length
-        return self.data[self.position - length : self.position].decode(errors="replace")
+        return self.data[self.position - length : self.position].decode()
 
     def cells(self, depth: int) -> np.ndarray:
         shape = self.shape(depth, cells=True)

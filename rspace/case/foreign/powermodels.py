@@ -16,7 +16,7 @@ _REQUIRED = {
     "dcline": "f_bus t_bus pminf pmaxf pmint pmaxt qminf qmaxf qmint qmaxt loss0 loss1",
 }
 _OPTIONAL = "status gen_status br_status vm va pg qg vg tap shift rate_a angmin angmax model ncost"
-_OPTIONAL += " g_fr g_to b_fr b_to"
+_OPTIONAL += " g_fr g_to b_fr b_to index area zone"
 #: JSON has no infinity, and Julia writes null for it.
 _MAY_BE_NULL = {"pmin", "pmax", "qmin", "qmax", "rate_a", "qminf", "qmaxf", "qmint", "qmaxt"}
 _LABELS = {"areas", "area", "zone", "owner"}
@@ -64,6 +64,8 @@ def _check(kind: str, component: Any, where: str) -> None:
         value = component[name]
         if not (_is_number(value) or (value is None and name in _MAY_BE_NULL)):
             raise InputError(f"{where}: {name} is {json.dumps(value)[:40]}, not a number")
+        if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+            component[name] = int(value)  # `powerio` takes no 1.0 for a bus, status or model.
     if "cost" in component or "model" in component:
         cost, model = component.get("cost"), component.get("model")
         if model not in (1, 2) or not isinstance(cost, list) or not all(map(_is_number, cost)):

@@ -66,7 +66,8 @@ def _beyond_charging(branch: dict[str, Any]) -> tuple[complex, complex]:
 
 
 def _fields(line: str) -> list[str]:
-    fields, position = [], 0
+    fields: list[str] = []
+    position = 0
     while (match := _FIELD.match(line, position)) and len(fields) < 50:
         fields.append(match[1])
         position = match.end()

@@ -39,7 +39,7 @@ class Budget:
         if self.work > MAX_WORK:
             raise Refusal(f"the file computes more than the limit of {MAX_WORK:,} numbers")
 
-    def allocate(self, rows: float, columns: float = 1, cells: bool = False) -> None:
+    def allocate(self, rows: float, columns: float = 1, *, cells: bool = False) -> None:
         """Call this before making an array of that shape."""
         limit = MAX_CELLS if cells else MAX_ELEMENTS
         if max(rows, columns, rows * columns) > limit:
@@ -57,7 +57,7 @@ def describe(value: Value) -> str:
         return (
             f"a {value.shape[0]} by {value.shape[1]} {'cell array' if is_cell(value) else 'matrix'}"
         )
-    return {str: "text", dict: "a struct"}.get(type(value), "':'")
+    return "text" if isinstance(value, str) else "a struct" if isinstance(value, dict) else "':'"
 
 
 def shape_of(value: Value) -> tuple[int, ...]:
