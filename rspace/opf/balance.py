@@ -1,5 +1,7 @@
 """The power flow as a `StateEquation`."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rspace.kkt.block_lu import BlockLU
@@ -14,6 +16,23 @@ from rspace_kernels.slopes import flow_slopes
 _ROUNDING = 4 * np.finfo(float).eps
 
 
+class FlowLU(BlockLU):
+    """The LU of G_x, with a Jacobian of its own."""
+
+    def __init__(self, wiring: Wiring, held: Flags) -> None:
+        super().__init__(wiring.pattern, held)
+        self._grid, slopes = wiring.grid, np.empty((len(wiring.branch_of), LIMIT_F))
+        self._derivatives = slopes, np.empty(len(held)), np.empty(0)
+
+    def refactorize_at(self, w: Floats) -> bool:
+        flow_slopes(self._grid, w, *self._derivatives[:2])
+        self.assemble(self._grid[0], self._derivatives)
+        return self.refactorize()
+
+
+MakeLU = Callable[[Wiring, Flags], FlowLU]
+
+
 class PowerBalance:
     """Each balance row that is not `held` determines its own voltage; see `rspace.kkt.split`.
 
@@ -22,7 +41,13 @@ class PowerBalance:
     """
 
     def __init__(
-        self, wiring: Wiring, held: Flags, supplied: Ints, supplies: Ints, coefficients: Floats
+        self,
+        wiring: Wiring,
+        held: Flags,
+        supplied: Ints,
+        supplies: Ints,
+        coefficients: Floats,
+        make_lu: MakeLU = FlowLU,
     ) -> None:
         self._free, self._supplied, self._coefficients = (
             np.flatnonzero(~held),
@@ -31,34 +56,27 @@ class PowerBalance:
         )
         self.rows, self.states = np.append(self._free, supplied), np.append(self._free, supplies)
         self.rounding = _ROUNDING * wiring.strength().take(self.rows // 2)
-        self._grid, self._lu = wiring.grid, BlockLU(wiring.pattern, held)
-        self._derivatives = (
-            np.empty((len(wiring.branch_of), LIMIT_F)),
-            np.empty(len(held)),
-            np.empty(0),
-        )
+        self._lu = make_lu(wiring, held)
 
     def refactorize(self, w: Floats) -> bool:
-        flow_slopes(self._grid, w, *self._derivatives[:2])
-        self._lu.assemble(self._grid[0], self._derivatives)
-        return self._lu.refactorize()
+        return self._lu.refactorize_at(w)
 
     def solve(self, residual: Floats) -> Floats:
-        move, change = np.zeros((2, len(self._lu.held)))
-        change[self._free], on_supplied = np.split(residual, [len(self._free)])
+        (move, change), free = np.zeros((2, len(self._lu.held))), len(self._free)
+        change[self._free] = residual[:free]
         self._lu.solve(move, change)
-        supplies = (on_supplied - change.take(self._supplied)) / self._coefficients
-        return np.append(move.take(self._free), supplies)
+        step = move.take(self.rows)
+        step[free:] = (residual[free:] - change.take(self._supplied)) / self._coefficients
+        return step
 
     def solve_transposed(self, gradient: Floats) -> Floats:
-        y, pull = np.zeros((2, len(self._lu.held)))
-        pull[self._free], on_supplies = np.split(gradient, [len(self._free)])
-        y[self._supplied] = on_supplies / self._coefficients
+        (y, pull), free = np.zeros((2, len(self._lu.held))), len(self._free)
+        pull[self._free], y[self._supplied] = gradient[:free], gradient[free:] / self._coefficients
         self._lu.solve_transposed(y, pull)
         return y.take(self.rows)
 
 
-def power_balance(network: Network) -> PowerBalance:
+def power_balance(network: Network, make_lu: MakeLU = FlowLU) -> PowerBalance:
     """Return the AC model's state equation. Of a held row's units, the widest is the state."""
     split = split_variables(network.units, network.bounds, network.wiring.island, network.slacks)
     lower, upper = network.bounds[:, network.unit_slice]
@@ -67,4 +85,5 @@ def power_balance(network: Network) -> PowerBalance:
     rows, widest = np.unique(split.row_of[units], return_index=True)
     units, (starts, _, coefficients, _) = units[widest], network.units
     supplies = network.voltages + units
-    return PowerBalance(network.wiring, split.held, rows, supplies, coefficients[starts[units]])
+    factors = coefficients[starts[units]]
+    return PowerBalance(network.wiring, split.held, rows, supplies, factors, make_lu)

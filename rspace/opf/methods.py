@@ -1,6 +1,7 @@
 """Put a problem and a KKT system together for each method and device."""
 
-from typing import Protocol
+from functools import partial
+from typing import TYPE_CHECKING, Protocol
 
 from rspace.errors import InputError
 from rspace.ipm.feasible import follow_path
@@ -10,11 +11,14 @@ from rspace.ipm.problem import KKTSystem, Start
 from rspace.ipm.projection import StateEquation
 from rspace.ipm.record import Stopwatch
 from rspace.kkt.full import FullSystem
-from rspace.kkt.split import split_variables
-from rspace.opf.balance import power_balance
+from rspace.kkt.split import Split, split_variables
+from rspace.opf.balance import FlowLU, MakeLU, power_balance
 from rspace.opf.model import ACModel
 from rspace.opf.network import Network
 from rspace.options import Options
+
+if TYPE_CHECKING:
+    from rspace.cuda.model import CudaModel
 
 
 class Method(Protocol):
@@ -43,25 +47,68 @@ class Feasible:
 
     name = "redlin"
 
-    def __init__(self, device: str, model: ACModel, kkt: KKTSystem) -> None:
+    def __init__(
+        self, device: str, model: ACModel, kkt: KKTSystem, make_lu: MakeLU = FlowLU
+    ) -> None:
         self.device, self.model, self._kkt = device, model, kkt
-        self.equation: StateEquation = power_balance(model.network)
+        self.equation: StateEquation = power_balance(model.network, make_lu)
 
     def run(self, start: Start, monitor: Monitor, barrier: str, leave: Leave) -> Solution:
         return follow_path(self.model, self._kkt, self.equation, start, monitor, barrier, leave)
 
 
+class OnGPU:
+    """A method on the GPU, which says so if the CPU had to stand in for it."""
+
+    def __init__(self, method: Method, model: "CudaModel") -> None:
+        self.name, self.device, self._method = method.name, method.device, method
+        self.model: ACModel = model
+        self._counter = model
+
+    def run(self, start: Start, monitor: Monitor, barrier: str, leave: Leave) -> Solution:
+        self._counter.bad_pivots = 0
+        solution = self._method.run(start, monitor, barrier, leave)
+        if count := self._counter.bad_pivots:
+            monitor.note(f"after a bad pivot, the CPU redid {count} of the GPU's factorizations")
+        return solution
+
+
+def _gpu_method(network: Network, options: Options, watch: Stopwatch) -> Method:
+    from rspace.cuda.probe import missing
+
+    if reason := missing():
+        raise InputError(f"device 'cuda' is not available: {reason}")
+
+    from rspace.cuda.balance import CudaFlowLU
+    from rspace.cuda.hybrid import HybridSystem
+    from rspace.cuda.model import CudaModel
+    from rspace.cuda.reduced import CudaReducedSystem
+
+    model, name = CudaModel(network), "linred" if options.method == "auto" else options.method
+    kkt: KKTSystem
+    if name == "full" or options.kkt == "sparse":
+        kkt = HybridSystem(model, watch)
+    else:
+        kkt = CudaReducedSystem(model, _split(network), watch, options.batch_size)
+    if name == "redlin":
+        return OnGPU(Feasible("cuda", model, kkt, partial(CudaFlowLU, model)), model)
+    return OnGPU(Linearized(name, "cuda", model, kkt), model)
+
+
+def _split(network: Network) -> Split:
+    return split_variables(network.units, network.bounds, network.wiring.island, network.slacks)
+
+
 def reduced_system(model: ACModel, options: Options, watch: Stopwatch) -> KKTSystem:
     from rspace.kkt.reduced_cpu import CpuReducedSystem  # SciPy takes a while to import
 
-    network = model.network
-    split = split_variables(network.units, network.bounds, network.wiring.island, network.slacks)
+    split = _split(model.network)
     return CpuReducedSystem(model.structure, split, watch, options.batch_size, options.threads)
 
 
 def make_method(network: Network, options: Options, watch: Stopwatch) -> Method:
     if options.device == "cuda":
-        raise InputError("only the CPU is available")
+        return _gpu_method(network, options, watch)
     model = ACModel(network)
     if options.kkt == "reduced":
         return Feasible("cpu", model, reduced_system(model, options, watch))

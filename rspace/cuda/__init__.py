@@ -1,0 +1,1 @@
+"""The CUDA back end. Only `probe` can be imported without the `cuda` extra."""

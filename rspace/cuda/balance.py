@@ -1,0 +1,33 @@
+"""The LU behind `redlin`'s projection, on the GPU."""
+
+from rspace.cuda.layout import Graph
+from rspace.cuda.lu import DeviceLU
+from rspace.cuda.model import CudaModel
+from rspace.kkt.split import Flags
+from rspace.opf.balance import FlowLU
+from rspace.opf.wiring import Wiring
+from rspace_kernels.jit import Floats
+
+
+class CudaFlowLU(FlowLU):
+    """Has derivatives and factors of its own, so that the KKT system's stay as they are.
+
+    After a bad pivot the CPU's LU takes over until the next refactorization, because it can pivot.
+    """
+
+    def __init__(self, model: CudaModel, wiring: Wiring, held: Flags) -> None:
+        super().__init__(wiring, held)
+        self._model, self._slopes = model, model.new_derivatives()
+        self._device, self._trusted = DeviceLU(wiring.pattern, Graph(wiring.pattern), held), False
+
+    def refactorize_at(self, w: Floats) -> bool:
+        self._model.differentiate(w, 0.0, self._slopes)
+        self._trusted = self._device.refactorize(self._slopes[0].view, self._slopes[1].view)
+        self._model.bad_pivots += not self._trusted
+        return self._trusted or super().refactorize_at(w)
+
+    def solve(self, p: Floats, r: Floats) -> None:
+        (self._device if self._trusted else super()).solve(p, r)
+
+    def solve_transposed(self, p: Floats, r: Floats) -> None:
+        (self._device if self._trusted else super()).solve_transposed(p, r)

@@ -1,0 +1,112 @@
+"""The dense part of the reduced system on the device; `rspace.kkt.reduced` has the notation."""
+
+import math
+
+import numpy as np
+
+from rspace.cuda import vendor
+from rspace.cuda.selection import Selection
+from rspace.cuda.vendor import Buffer, View
+from rspace.errors import InputError
+from rspace_kernels.cuda import products
+from rspace_kernels.jit import Floats, Ints
+
+_LEAST_ROWS = 64
+
+
+class Dense:
+    """`matrix` takes K-hat in its upper triangle, and is factorized in place. `rows` takes B.
+
+    How many rows are stiff is not known ahead. There is room for half as many as there are
+    controls, and more is allocated only if that runs out.
+    """
+
+    def __init__(self, controls: int) -> None:
+        needed, free = 2 * 8 * controls**2, vendor.free_memory()
+        if needed > free:
+            raise InputError(
+                f"the reduced matrix has {controls:,} controls and needs {needed / 1e9:.3g} GB, "
+                f"but the GPU has {free / 1e9:.3g} GB free; use method 'full', which needs no "
+                "dense matrix"
+            )
+        self._n, self.count, self._definite = controls, 0, False
+        self.matrix, self._u = Buffer((controls, controls)), Buffer(controls)
+        self._cholesky = vendor.Cholesky(self.matrix) if controls else None
+        self._gram = Buffer(_LEAST_ROWS**2)
+        self._allocate(max(_LEAST_ROWS, controls // 2))
+
+    def _allocate(self, room: int) -> None:
+        self.rows, self._picked = Buffer((room, self._n)), Buffer((room, self._n))
+        self.selection, self._per_row = Selection(4 * room), Buffer(room)
+        self._triples = Buffer((3 * room, 1))
+
+    def reserve(self, count: int) -> None:
+        """Make room for so many stiff rows. B and the factor are lost."""
+        self.count, self._definite = count, False
+        if count > self._per_row.size:
+            del self.rows, self._picked
+            self._allocate(count + count // 2)
+
+    def read(self, column: View, places: Ints) -> Floats:
+        """Return column[places, 0], for places (k, 3) of k stiff rows. B is lost."""
+        self.reserve(len(places))
+        picks = self.selection.put(places.ravel(), np.ones(places.size))
+        products.collect(places.size, 1, picks, column, self._triples.view, 0)
+        return self._triples.get(places.size).reshape(places.shape)
+
+    def add_diagonal(self, diagonal: Floats) -> None:
+        products.add_diagonal(self._n, self._u.put(diagonal), self.matrix.view)
+
+    def row_squares(self) -> Floats:
+        products.square_rows(self.count, self.rows.view, self._per_row.view)
+        return self._per_row.get(self.count)
+
+    def factorize(self, weights: Floats) -> bool:
+        """Factorize H = K-hat + B' diag(weights) B, and tell whether it is positive definite."""
+        if self._cholesky is None:
+            return True
+        if self.count:
+            self._pick(np.arange(self.count), np.sqrt(weights))
+            vendor.add_outer(self._picked, self.count, self.matrix)
+        self._definite = self._cholesky.factorize()
+        return self._definite
+
+    def gram(self, rigid: Ints) -> Floats:
+        """Return the upper triangle of B[rigid] inv(H) B[rigid]'."""
+        count = len(rigid)
+        if self._cholesky is None:
+            return np.zeros((count, count))
+        if count**2 > self._gram.size:
+            self._gram = Buffer(2 * count**2)
+        self._pick(rigid, np.ones(count))
+        self._cholesky.divide(self._picked, count)
+        vendor.inner(self._picked, count, self._gram)
+        return np.triu(self._gram.get(count**2).reshape(count, count))
+
+    def solve(self, force: Floats) -> Floats:
+        if self._cholesky is None:
+            return force
+        self._u.put(force)
+        self._cholesky.solve(self._u)
+        return self._u.get()
+
+    def times(self, x: Floats, transposed: bool) -> Floats:
+        """Return B x, or B' x."""
+        size = self._n if transposed else self.count
+        if not (self._n and self.count):
+            return np.zeros(size)
+        given, out = (self._per_row, self._u) if transposed else (self._u, self._per_row)
+        given.put(x)
+        vendor.times(self.rows, self.count, given, out, transposed)
+        return out.get(size)
+
+    def condition(self) -> float:
+        """Return the condition number of H. This brings the factor to the host."""
+        if not self._definite:
+            return math.nan
+        values = np.linalg.svdvals(np.triu(self.matrix.get().reshape(self._n, self._n)))
+        return float(values[0] / values[-1]) ** 2
+
+    def _pick(self, rows: Ints, scales: Floats) -> None:
+        picks = self.selection.put(rows, scales)
+        products.collect(len(rows), self._n, picks, self.rows.view, self._picked.view, 0)

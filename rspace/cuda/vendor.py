@@ -1,0 +1,189 @@
+"""Every call to CuPy: device memory, and cuSPARSE, cuSOLVER and cuBLAS through its bindings.
+
+The libraries read a C-ordered matrix as its transpose. They are asked for the lower triangle, so
+a symmetric matrix counts in its upper triangle here, and its Cholesky factor is upper: H = R' R.
+"""
+
+import math
+import weakref
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import cupy
+import numpy as np
+from cupy_backends.cuda import libs  # loads each of NVIDIA's libraries at its first use
+from numba import cuda
+from numpy.typing import DTypeLike
+
+#: An array on the device, as the kernels take it.
+View = Any
+Arguments, Answer = ParamSpec("Arguments"), TypeVar("Answer")
+
+_ZERO, _ONE = np.zeros(1), np.ones(1)
+
+
+def _in_order(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Work on the default stream, as the kernels do, whichever stream the caller made current."""
+
+    @wraps(function)
+    def ordered(*args: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
+        with cupy.cuda.Stream.null:
+            return function(*args, **keywords)
+
+    return ordered
+
+
+def describe_device() -> tuple[str, tuple[int, int], int]:
+    """Return the current device's name, compute capability and bytes of memory."""
+    found = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())
+    return found["name"].decode(), (found["major"], found["minor"]), found["totalGlobalMem"]
+
+
+def driver_version() -> int:
+    """Return the newest CUDA that the driver supports, as 12040 for 12.4, or 0 with no driver."""
+    return int(cupy.cuda.runtime.driverGetVersion())
+
+
+def load_library(name: str) -> None:
+    """Load "cublas", "cusolver" or "cusparse", or raise ImportError."""
+    getattr(libs, name)
+
+
+def free_memory() -> int:
+    return int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())
+
+
+class Buffer:
+    """A C-ordered array of zeros on the device. Kernels take its `view`."""
+
+    @_in_order
+    def __init__(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> None:
+        self.shape = shape if isinstance(shape, tuple) else (shape,)
+        self.size, self._dtype = math.prod(self.shape), np.dtype(dtype)
+        self._flat = cupy.zeros(self.size, self._dtype)
+        self.pointer: int = self._flat.data.ptr
+        self.view = self.viewed(self.shape)
+
+    @classmethod
+    def of(cls, array: np.ndarray, dtype: DTypeLike | None = None) -> "Buffer":
+        buffer = cls(array.shape, array.dtype if dtype is None else dtype)
+        buffer.put(array)
+        return buffer
+
+    @_in_order
+    def viewed(self, shape: tuple[int, ...]) -> View:
+        """Return another view of the whole buffer. A view keeps the memory alive."""
+        return cuda.as_cuda_array(self._flat.reshape(shape), sync=False)
+
+    @_in_order
+    def put(self, array: np.ndarray) -> View:
+        """Overwrite the first entries, and return `view`."""
+        if array.size:
+            self._flat[: array.size].set(np.ascontiguousarray(array, self._dtype).ravel())
+        return self.view
+
+    @_in_order
+    def get(self, count: int | None = None, start: int = 0) -> np.ndarray:
+        """Return `count` entries from `start` on, or all, as a vector."""
+        return self._flat[start : None if count is None else start + count].get()
+
+
+class SparseLU:
+    """Refactorizes `values` in place, by csrilu02 on a CSR pattern that includes all fill.
+
+    The analysis is done once. There is no pivoting, and a bad pivot raises nothing.
+    """
+
+    @_in_order
+    def __init__(self, starts: np.ndarray, columns: np.ndarray) -> None:
+        sparse = libs.cusparse
+        self.values = Buffer(len(columns))
+        self._pattern = Buffer.of(starts, np.int32), Buffer.of(columns, np.int32)
+        description, info = sparse.createMatDescr(), sparse.createCsrilu02Info()
+        # At exit the CUDA context may be gone already.
+        weakref.finalize(self, sparse.destroyMatDescr, description).atexit = False
+        weakref.finalize(self, sparse.destroyCsrilu02Info, info).atexit = False
+        sparse.setMatType(description, sparse.CUSPARSE_MATRIX_TYPE_GENERAL)
+        sparse.setMatIndexBase(description, sparse.CUSPARSE_INDEX_BASE_ZERO)
+        pointers = (buffer.pointer for buffer in (self.values, *self._pattern))
+        matrix = len(starts) - 1, len(columns), description, *pointers, info
+        handle = cupy.cuda.device.get_cusparse_handle()
+        self._work = Buffer(sparse.dcsrilu02_bufferSize(handle, *matrix), np.int8)
+        self._arguments = *matrix, sparse.CUSPARSE_SOLVE_POLICY_USE_LEVEL, self._work.pointer
+        sparse.dcsrilu02_analysis(handle, *self._arguments)
+
+    @_in_order
+    def refactorize(self) -> None:
+        libs.cusparse.dcsrilu02(cupy.cuda.device.get_cusparse_handle(), *self._arguments)
+
+
+class Cholesky:
+    """Factorizes `matrix` (n, n) in place. n is at least 1."""
+
+    @_in_order
+    def __init__(self, matrix: Buffer) -> None:
+        self._matrix, self._n, self._info = matrix, matrix.shape[0], Buffer(1, np.int32)
+        size = libs.cusolver.dpotrf_bufferSize(*self._head(), matrix.pointer, self._n)
+        self._work = Buffer(size)
+
+    @_in_order
+    def factorize(self) -> bool:
+        """Tell whether the matrix is positive definite."""
+        work, n = self._work, self._n
+        libs.cusolver.dpotrf(
+            *self._head(), self._matrix.pointer, n, work.pointer, work.size, self._info.pointer
+        )
+        # devInfo can be 0 after a NaN, but a NaN anywhere reaches the last pivot.
+        return self._info.get()[0] == 0 and 0.0 < self._matrix.get(1, n * n - 1)[0] < math.inf
+
+    @_in_order
+    def solve(self, x: Buffer) -> None:
+        """Overwrite x[:n] with inv(H) x[:n]."""
+        factor, n = self._matrix.pointer, self._n
+        libs.cusolver.dpotrs(*self._head(), 1, factor, n, x.pointer, n, self._info.pointer)
+
+    @_in_order
+    def divide(self, rows: Buffer, count: int) -> None:
+        """Overwrite rows[:count] with rows[:count] inv(R)."""
+        blas, n = libs.cublas, self._n
+        kind = blas.CUBLAS_FILL_MODE_LOWER, blas.CUBLAS_OP_N, blas.CUBLAS_DIAG_NON_UNIT
+        operands = _ONE.ctypes.data, self._matrix.pointer, n, rows.pointer, n
+        blas.dtrsm(_blas_handle(), blas.CUBLAS_SIDE_LEFT, *kind, n, count, *operands)
+
+    def _head(self) -> tuple[int, int, int]:
+        return cupy.cuda.device.get_cusolver_handle(), libs.cublas.CUBLAS_FILL_MODE_LOWER, self._n
+
+
+@_in_order
+def add_outer(rows: Buffer, count: int, out: Buffer) -> None:
+    """With A = rows[:count], add A' A to the symmetric `out`."""
+    n = rows.shape[1]
+    _syrk(libs.cublas.CUBLAS_OP_N, n, count, rows, _ONE, out)
+
+
+@_in_order
+def inner(rows: Buffer, count: int, out: Buffer) -> None:
+    """With A = rows[:count], write the symmetric A A' to the first count^2 entries of `out`."""
+    _syrk(libs.cublas.CUBLAS_OP_T, count, rows.shape[1], rows, _ZERO, out)
+
+
+@_in_order
+def times(rows: Buffer, count: int, x: Buffer, out: Buffer, transposed: bool) -> None:
+    """With A = rows[:count], write A x or A' x."""
+    blas, n = libs.cublas, rows.shape[1]
+    operation = blas.CUBLAS_OP_N if transposed else blas.CUBLAS_OP_T
+    operands = _ONE.ctypes.data, rows.pointer, n, x.pointer, 1, _ZERO.ctypes.data, out.pointer, 1
+    blas.dgemv(_blas_handle(), operation, n, count, *operands)
+
+
+def _syrk(operation: int, n: int, k: int, rows: Buffer, keep: np.ndarray, out: Buffer) -> None:
+    operands = _ONE.ctypes.data, rows.pointer, rows.shape[1], keep.ctypes.data, out.pointer, n
+    libs.cublas.dsyrk(
+        _blas_handle(), libs.cublas.CUBLAS_FILL_MODE_LOWER, operation, n, k, *operands
+    )
+
+
+def _blas_handle() -> int:
+    """CuPy keeps its handle in cuBLAS's default mode, which reads scalars from the host."""
+    return int(cupy.cuda.device.get_cublas_handle())
