@@ -15,24 +15,31 @@ import numpy as np
 
 from rspace_kernels.elements import PF, PT, QF, QT, three
 from rspace_kernels.jit import Floats, Ints, element, kernel
-from rspace_kernels.simd import load8, loader, shuffler, splat8, store
+from rspace_kernels.simd import load4, load8, loader, shuffler, splat8, store
 
 Columns = tuple[Ints, Ints]
 Block = tuple[float, float, float, float]
 
-_load_straight, _load_transposed = loader(4), loader(4, [0, 2, 1, 3])
+_load_transposed = loader(4, [0, 2, 1, 3])
 _join = shuffler(range(8))
 _first_columns, _second_columns = (
     shuffler([k, k, 2 + k, 2 + k, 4 + k, 4 + k, 6 + k, 6 + k]) for k in range(2)
 )
 _first_rows, _second_rows = (shuffler([k, k + 1] * 2 + [k + 4, k + 5] * 2) for k in (0, 2))
-_load_mirrored = loader(8, [4, 6, 5, 7, 0, 2, 1, 3])
+#: Load a slot's two blocks, swapped and transposed.
+load_mirrored = loader(8, [4, 6, 5, 7, 0, 2, 1, 3])
 
 
 @element
 def block_at(array: Floats, at: int) -> Block:
     """Read a row-major block from a flat array."""
     return array[at], array[at + 1], array[at + 2], array[at + 3]
+
+
+@element
+def load_pair(blocks: Floats, first: int, second: int) -> Floats:
+    """Load one block beside the transpose of another."""
+    return _join(load4(blocks, first), _load_transposed(blocks, second))
 
 
 @kernel
@@ -69,7 +76,7 @@ def _exchange(block: Block, first_held: bool, second_held: bool) -> Block:
 
 
 @element
-def _products(left: Floats, right: Floats) -> Floats:
+def products(left: Floats, right: Floats) -> Floats:
     """Multiply two pairs of blocks, each with each."""
     first = _first_columns(left, left) * _first_rows(right, right)
     return first + _second_columns(left, left) * _second_rows(right, right)
@@ -99,22 +106,20 @@ def factorize(
             slot_of[rows[p]] = p
             store(factor, 8 * p, splat8(0.0))
         own = 8 * np.int64(starts[node])
-        store(
-            factor, own, _join(_load_straight(blocks, 4 * node), _load_transposed(blocks, 4 * node))
-        )
+        store(factor, own, load_pair(blocks, 4 * node, 4 * node))
         for e in range(edge_starts[node], edge_starts[node + 1]):
             at, below, above = 8 * edge_slots[e], 4 * (nodes + e), 4 * (nodes + count + e)
-            pair = _join(_load_straight(blocks, below), _load_transposed(blocks, above))
+            pair = load_pair(blocks, below, above)
             if at == own:
-                pair += _join(_load_straight(blocks, above), _load_transposed(blocks, below))
+                pair += load_pair(blocks, above, below)
             store(factor, at, load8(factor, at) + pair)
 
         for q in range(row_starts[node], row_starts[node + 1]):
             earlier = row_columns[q]
-            right = _products(load8(inverse, 8 * earlier), _load_mirrored(factor, 8 * row_slots[q]))
+            right = products(load8(inverse, 8 * earlier), load_mirrored(factor, 8 * row_slots[q]))
             for p in range(row_slots[q], starts[earlier + 1]):
                 to = 8 * slot_of[rows[p]]
-                store(factor, to, load8(factor, to) - _products(load8(factor, 8 * p), right))
+                store(factor, to, load8(factor, to) - products(load8(factor, 8 * p), right))
 
         for side in range(2):
             exchange = _exchange(

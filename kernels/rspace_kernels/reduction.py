@@ -1,46 +1,107 @@
 """The batched adjoint-adjoint reduction on the CPU; `rspace.kkt.reduced` has the notation.
 
-A batch of columns of S goes through the two sweeps of `lu.solve`, a product with K, and the two
-sweeps of the transposed solve. The batch is the last axis of every array, in tiles of LANES.
+A batch of columns of S is solved with G_x = L U, multiplied by K, and solved with the transpose.
+The batch is the last axis of every array, in tiles of LANES.
 
-The first sweep visits only the paths from the batch's inputs to the root of the elimination tree,
-and the last only the paths from all inputs. The product uses half of K, the half that couples a
-node to its ancestors, and `fold` adds the transpose. So the three middle steps are one depth-first
-walk, which needs the values on its current path only, and they stay in the cache.
+Half of K-hat suffices, and `fold` adds the transpose. The half is chosen so that the sweep with U
+is shared by all batches: `carry` finds a lower triangular F on the factor's pattern with
+K = F U + U' F', which makes the half inv(G_x)' F inv(L). Then `ascend` applies inv(L), F and
+inv(U') on the paths from the batch's inputs to the root of the elimination tree, where alone they
+are nonzero, and `descend` applies inv(L') on the paths from all controls.
 """
 
 import numpy as np
 
 from rspace_kernels.elements import LIMIT_F, dot3, three
 from rspace_kernels.jit import Floats, Ints, element, kernel
-from rspace_kernels.lu import Block, Columns, block_at
-from rspace_kernels.simd import loader, splatter, store
+from rspace_kernels.lu import Block, Columns, block_at, load_mirrored, load_pair, products
+from rspace_kernels.simd import load4, load8, loader, shuffler, splat4, splat8, splatter, store
 
 LANES = 32
-#: The rows of a node's workspace: a solution, a right-hand side, and the adjoint's held part.
-SOLVED, GIVEN, PRICE, KEPT_ROWS, STACK_ROWS = 0, 2, 4, 4, 6
+#: A node on a batch's paths keeps two rows each of v and y, and of the adjoints of p and s.
+_V, _Y, _ON_P, _ON_S, KEPT_ROWS = 0, 2, 4, 6, 8
 
 Pair = tuple[Floats, Floats]
-_load, _splat = loader(LANES), splatter(LANES)
+#: Entries (index, column, coefficient). The index is in [v; y; adjoint of p; adjoint of s] (8N,).
+Entries = tuple[Ints, Ints, Floats]
+_load, _splat, _join = loader(LANES), splatter(LANES), shuffler(range(8))
 
 
 @kernel
-def describe_tree(columns: Columns, parent: Ints, depth: Ints, place: Ints) -> int:
-    """Write each node's parent (N at a root) and depth. Number the nodes on the paths from those
-    with a nonzero `place` from 1, in `place`. Return the last number.
-    """
+def describe_tree(columns: Columns, parent: Ints, depth: Ints, wanted: Ints) -> None:
+    """Write each node's parent (N at a root) and depth. Mark the ancestors of `wanted` nodes."""
     starts, rows = columns
-    nodes, count = len(parent), 0
+    nodes = len(parent)
     for node in range(nodes):
         parent[node] = rows[starts[node] + 1] if starts[node + 1] - starts[node] > 1 else nodes
-        if place[node]:
-            count += 1
-            place[node] = count
-            if parent[node] < nodes:
-                place[parent[node]] = 1
+        if wanted[node] and parent[node] < nodes:
+            wanted[parent[node]] = 1
     for node in range(nodes - 1, -1, -1):
         depth[node] = depth[parent[node]] + 1 if parent[node] < nodes else 0
-    return count
+
+
+@kernel
+def carry(
+    columns: Columns,
+    by_row: tuple[Ints, Ints, Ints],
+    edges: tuple[Ints, Ints],
+    held: Ints,
+    factor: Floats,
+    half: Floats,
+    weights: Floats,
+    carried: Floats,
+    pairs: Floats,
+    slot_of: Ints,
+) -> None:
+    """Eliminate the nodes from K, as `lu.factorize` did from G. weights (2N,) is 1/E.
+
+    Node i's states, its free p and held s, move by Z_k p_k with each later neighbour k. Slot
+    (k, i) of `carried` gets the row-major block of K as it stands then, and that of `pairs` gets
+    Z_k' and F_k', such that the elimination adds Z_j' F_k + F_j' Z_k to block (j, k).
+    """
+    (starts, rows), (row_starts, row_columns, row_slots) = columns, by_row
+    (edge_starts, edge_slots), nodes = edges, len(slot_of)
+    for node in range(nodes):
+        for p in range(starts[node], starts[node + 1]):
+            slot_of[rows[p]] = p
+            store(pairs, 8 * p, splat8(0.0))
+        own = np.int64(starts[node])
+        store(pairs, 8 * own, load_pair(half, 4 * node, 4 * node))
+        for e in range(edge_starts[node], edge_starts[node + 1]):
+            at, pair = 8 * edge_slots[e], load_pair(half, 4 * (nodes + e), 4 * (nodes + e))
+            loop = _join(splat4(1.0 if at == 8 * own else 0.0), splat4(1.0))
+            store(pairs, at, load8(pairs, at) + loop * pair)
+        for q in range(row_starts[node], row_starts[node + 1]):
+            right = load_mirrored(pairs, 8 * row_slots[q])
+            for p in range(row_slots[q], starts[row_columns[q] + 1]):
+                to = 8 * slot_of[rows[p]]
+                store(pairs, to, load8(pairs, to) + products(load8(pairs, 8 * p), right))
+        for p in range(starts[node], starts[node + 1]):
+            store(carried, 4 * p, load4(pairs, 8 * p) + load4(pairs, 8 * p + np.uint32(4)))
+
+        first, second = held[2 * node], held[2 * node + 1]
+        a, b, c, d = block_at(factor, 8 * own)
+        moves = (
+            1.0 if first else -a,
+            0.0 if first else -c,
+            0.0 if second else -b,
+            1.0 if second else -d,
+        )
+        a, b, _, d = block_at(carried, 4 * own)
+        mixed = 0.0 if first or second else 0.5 * b
+        a, d = weights[2 * node] if first else a, weights[2 * node + 1] if second else d
+        for slot in range(own + 1, np.int64(starts[node + 1])):
+            z = _product(block_at(factor, 8 * slot + 4), moves)
+            f, coupling = _product(z, (0.5 * a, mixed, mixed, 0.5 * d)), block_at(carried, 4 * slot)
+            for k in range(4):
+                pairs[8 * slot + k] = z[k]
+                pairs[8 * slot + 4 + k] = f[k] + (0.0 if held[2 * node + k % 2] else coupling[k])
+
+
+@element
+def _product(left: Block, right: Block) -> Block:
+    (a, b, c, d), (e, f, g, h) = left, right
+    return a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h
 
 
 @element
@@ -78,182 +139,137 @@ def _pivot(exchange: Block, held: tuple[bool, bool], v: Pair, y: Pair) -> tuple[
     return (first if held[0] else upper, second if held[1] else lower), (upper - y[0], lower - y[1])
 
 
-@element
-def _gather(
-    out: Floats,
-    row: int,
-    first: int,
-    count: int,
-    add: bool,
-    scale: float,
-    work: Floats,
-    source: tuple[int, int],
-) -> None:
-    """Write or add scale work[source][:count] to out[row, first:]."""
-    for lane in range(np.uint64(count)):
-        column = np.uint64(first) + lane
-        before = out[row, column] if add else 0.0
-        out[row, column] = before + scale * work[source[0], source[1], lane]
-
-
 @kernel
-def start_batch(
+def ascend(
     columns: Columns,
-    tree: tuple[Ints, Ints, Ints],
+    parent: Ints,
     held: Ints,
     factor: Floats,
-    inputs: tuple[Ints, Ints, Floats],
+    curvature: tuple[Floats, Floats, Floats],
+    entries: Entries,
     first: int,
-    active: Ints,
+    place: Ints,
     kept: Floats,
-) -> None:
-    """Put the `inputs` of the controls from `first` on into `kept`, and sweep them forward.
+) -> int:
+    """Sweep the columns from `first` on up the tree. Return how many blocks that took.
 
-    tree: parent, depth and place, from `describe_tree`. active (N,) marks the nodes reached.
-    kept (places + 1, KEPT_ROWS, width).
+    curvature: weights, carried and pairs; see `carry`. Each node reached gets a nonzero place (N,)
+    in kept (N + 1, KEPT_ROWS, width). The adjoints there are negated, as `descend` wants them.
     """
-    (starts, rows), (parent, _, place), (index, control, coefficient) = columns, tree, inputs
-    nodes, width = len(parent), kept.shape[2]
-    active[:] = False
-    for k in range(len(index)):
-        slot = index[k] % (2 * nodes)
-        node = slot // 2
-        while node < nodes and not active[node]:
-            active[node] = True
-            for at in range(0, KEPT_ROWS * width, LANES):
-                store(kept, place[node] * KEPT_ROWS * width + at, _splat(0.0))
-            node = parent[node]
-        row = slot % 2 + (SOLVED if index[k] == slot else GIVEN)
-        kept[place[slot // 2], row, control[k] - first] += coefficient[k]
+    (starts, rows), (weights, carried, pairs) = columns, curvature
+    (index, column, coefficient), nodes, width = entries, len(parent), kept.shape[2]
+    size, zero, places, blocks = KEPT_ROWS * width, _splat(0.0), 0, 0
     for node in range(nodes):
-        if not active[node]:
+        place[node] = 0
+    for k in range(len(index)):
+        part, slot = index[k] // (2 * nodes), index[k] % (2 * nodes)
+        node = slot // 2
+        while node < nodes and not place[node]:
+            places += 1
+            place[node] = places
+            for at in range(0, size, LANES):
+                store(kept, places * size + at, zero)
+            node = parent[node]
+        value = coefficient[k] if part < 2 else -coefficient[k]
+        kept[place[slot // 2], 2 * part + slot % 2, column[k] - first] += value
+    for node in range(nodes):
+        if not place[node]:
             continue
-        own, flags = place[node] * KEPT_ROWS * width, (held[2 * node], held[2 * node + 1])
+        flags, own = (held[2 * node], held[2 * node + 1]), starts[node]
+        blocks += 3 * np.int64(starts[node + 1] - own)
         for tile in range(0, width, LANES):
-            v, y = _get(kept, own + tile, width), _get(kept, own + GIVEN * width + tile, width)
-            p = _pivot(block_at(factor, 8 * starts[node]), flags, v, y)[0]
-            for q in range(starts[node] + np.uint32(1), starts[node + 1]):
-                to = (place[rows[q]] * KEPT_ROWS + GIVEN) * width + tile
+            at = place[node] * size + tile
+            v, y = _get(kept, at + _V * width, width), _get(kept, at + _Y * width, width)
+            p, s = _pivot(block_at(factor, 8 * own), flags, v, y)
+            on_p = _less((zero, zero), block_at(carried, 4 * own), p)
+            on_s = _splat(-weights[2 * node]) * s[0], _splat(-weights[2 * node + 1]) * s[1]
+            sum_p = _add_half(kept, at + _ON_P * width, width, on_p)
+            sum_s = _add_half(kept, at + _ON_S * width, width, on_s)
+            passed = (
+                zero - (sum_s[0] if flags[0] else sum_p[0]),
+                zero - (sum_s[1] if flags[1] else sum_p[1]),
+            )
+            for q in range(own + np.uint32(1), starts[node + 1]):
+                to = place[rows[q]] * size + _Y * width + tile
                 _put(kept, to, width, _less(_get(kept, to, width), block_at(factor, 8 * q), p))
+                to += (_ON_P - _Y) * width
+                total = _less(_get(kept, to, width), block_at(carried, 4 * q), p)
+                _put(kept, to, width, _less(total, block_at(pairs, 8 * q), passed))
+    return blocks
+
+
+@element
+def _add_half(kept: Floats, at: int, width: int, term: Pair) -> Pair:
+    """Add half of `term` to two rows. Return what they would be with all of it."""
+    before, share = _get(kept, at, width), _splat(0.5)
+    _put(kept, at, width, (before[0] + share * term[0], before[1] + share * term[1]))
+    return before[0] + term[0], before[1] + term[1]
 
 
 @kernel
-def walk_batch(
-    columns: Columns,
-    tree: tuple[Ints, Ints, Ints],
-    held: Ints,
-    factor: Floats,
-    edges: tuple[Ints, Ints],
-    half: Floats,
-    weights: Floats,
-    stiff: tuple[Ints, Ints, Ints, Floats],
-    active: Ints,
-    kept: Floats,
-    stack: Floats,
-    first: int,
-    count: int,
-    out: Floats,
+def pack(
+    columns: Columns, wanted: Ints, depth: Ints, factor: Floats, levels: Ints, packed: Floats
 ) -> None:
-    """Finish the solve, multiply by half of K and of the supplies' weights, and start the adjoint.
-
-    edges: the first edge of each low node, and the high node of each edge. half: see `halve`.
-    stiff: the rows of C by falling lowest node; that node of each, then a -1; their indices and
-    coefficients. Their products go to out[:, first : first + count].
-    stack (depths, STACK_ROWS, width).
+    """Copy what `descend` reads, in its order: the blocks of the `wanted` nodes' columns, each
+    with the pivot of G' first, and the depths of their rows.
     """
-    (starts, rows), (parent, depth, place), (edge_starts, high) = columns, tree, edges
-    order, owner, index, coefficient = stiff
-    nodes, width, zero, cursor = len(parent), kept.shape[2], _splat(0.0), 0
-    level = STACK_ROWS * width
-    for node in range(nodes - 1, -1, -1):
-        flags = held[2 * node], held[2 * node + 1]
-        for tile in range(0, width, LANES):
-            own, saved = depth[node] * level + tile, place[node] * KEPT_ROWS * width + tile
-            y = _get(kept, saved + GIVEN * width, width) if active[node] else (zero, zero)
-            for q in range(starts[node] + np.uint32(1), starts[node + 1]):
-                known = _get(stack, depth[rows[q]] * level + tile, width)
-                y = _less(y, _transposed(block_at(factor, 8 * q + np.uint32(4))), known)
-            v = _get(kept, saved, width) if active[node] else (zero, zero)
-            p, s = _pivot(block_at(factor, 8 * starts[node]), flags, v, y)
-            _put(stack, own, width, p)
-            if flags[0] or flags[1]:
-                _put(stack, own + PRICE * width, width, s)
-            y = _less((zero, zero), block_at(half, 4 * node), p)
-            for e in range(edge_starts[node], edge_starts[node + 1]):
-                known = _get(stack, depth[high[e]] * level + tile, width)
-                y = _less(y, block_at(half, 4 * (nodes + e)), known)
-            _put(stack, own + GIVEN * width, width, y)
-
-        while owner[cursor] == node:
-            row = order[cursor]
-            cursor += 1
-            for term in range(4):
-                slot, scale = index[row, term] % (2 * nodes), coefficient[row, term]
-                source = depth[slot // 2], slot % 2 + (PRICE if index[row, term] > slot else SOLVED)
-                _gather(out, row, first, count, term > 0, scale, stack, source)
-
-        done, next_parent = node, parent[node - 1] if node else nodes
-        while done != next_parent:  # leave every subtree that ends here
-            flags = held[2 * done], held[2 * done + 1]
-            for tile in range(0, width, LANES):
-                own, saved = depth[done] * level + tile, place[done] * KEPT_ROWS * width + tile
-                y, v = _get(stack, own + GIVEN * width, width), (zero, zero)
-                if flags[0] or flags[1]:
-                    s = _get(stack, own + PRICE * width, width)
-                    v = _splat(weights[2 * done]) * s[0], _splat(weights[2 * done + 1]) * s[1]
-                    if place[done]:
-                        _put(kept, saved, width, v)
-                if place[done]:
-                    _put(kept, saved + GIVEN * width, width, y)
-                p = _pivot(block_at(factor, 8 * starts[done] + np.uint32(4)), flags, v, y)[0]
-                for q in range(starts[done] + np.uint32(1), starts[done + 1]):
-                    to = depth[rows[q]] * level + GIVEN * width + tile
-                    block = block_at(factor, 8 * q + np.uint32(4))
-                    _put(stack, to, width, _less(_get(stack, to, width), block, p))
-            done = parent[done]
+    (starts, rows), count = columns, 0
+    for node in wanted:
+        for q in range(starts[node], starts[node + 1]):
+            store(packed, 4 * count, load4(factor, 8 * q + np.uint32(4 * (q == starts[node]))))
+            levels[count] = depth[rows[q]]
+            count += 1
 
 
 @kernel
-def finish_batch(
-    columns: Columns,
-    tree: tuple[Ints, Ints, Ints],
+def descend(
+    route: tuple[Ints, Ints, Ints, Floats],
     held: Ints,
-    factor: Floats,
-    inputs: tuple[Ints, Ints, Floats],
-    first: int,
-    count: int,
+    outputs: tuple[Ints, Ints, Ints, Floats],
+    place: Ints,
     kept: Floats,
     stack: Floats,
+    first: int,
+    count: int,
     out: Floats,
 ) -> None:
     """Finish the adjoint, and write its product with S' to out[:, first : first + count].
 
-    `inputs` lists all of S, by rising control.
+    route: the wanted nodes, falling; where each one's blocks start; levels and packed from `pack`.
+    outputs: where each one's entries of S start; their rows of the stack, controls and
+    coefficients. A control's later entries have ~control. stack (depths + 1, 2, width) holds the
+    adjoint on the current path, and in its last level that of the current node's held voltages.
     """
-    (starts, rows), (parent, depth, place), (index, control, coefficient) = columns, tree, inputs
-    nodes, width, zero = len(parent), kept.shape[2], _splat(0.0)
-    level = STACK_ROWS * width
-    for node in range(nodes - 1, -1, -1):
-        if not place[node]:
-            continue
+    (wanted, starts, levels, packed), (output_starts, sources, controls, scales) = route, outputs
+    width, zero, last = kept.shape[2], _splat(0.0), 2 * (len(stack) - 1) * kept.shape[2]
+    for k in range(len(wanted)):
+        node, own = wanted[k], starts[k]
         flags = held[2 * node], held[2 * node + 1]
         for tile in range(0, width, LANES):
-            saved = place[node] * KEPT_ROWS * width + tile
-            y = _get(kept, saved + GIVEN * width, width)
-            for q in range(starts[node] + np.uint32(1), starts[node + 1]):
-                known = _get(stack, depth[rows[q]] * level + tile, width)
-                y = _less(y, _transposed(block_at(factor, 8 * q)), known)
-            v = _get(kept, saved, width) if flags[0] or flags[1] else (zero, zero)
-            p, s = _pivot(block_at(factor, 8 * starts[node] + np.uint32(4)), flags, v, y)
-            _put(stack, depth[node] * level + tile, width, p)
-            _put(kept, saved + GIVEN * width, width, (zero - p[0], zero - p[1]))
+            y = v = zero, zero
+            if place[node]:
+                at = place[node] * KEPT_ROWS * width + tile
+                y, s = _get(kept, at + _ON_P * width, width), _get(kept, at + _ON_S * width, width)
+                v = zero - s[0], zero - s[1]
+            for q in range(own + np.uint32(1), starts[k + 1]):
+                known = _get(stack, 2 * levels[q] * width + tile, width)
+                y = _less(y, _transposed(block_at(packed, 4 * q)), known)
+            p, s = _pivot(block_at(packed, 4 * own), flags, v, y)
+            _put(stack, 2 * levels[own] * width + tile, width, p)
             if flags[0] or flags[1]:
-                _put(kept, saved, width, s)
-    for k in range(len(index)):
-        slot = index[k] % (2 * nodes)
-        source = place[slot // 2], slot % 2 + (SOLVED if index[k] == slot else GIVEN)
-        again = k > 0 and control[k] == control[k - 1]
-        _gather(out, control[k], first, count, again, coefficient[k], kept, source)
+                _put(stack, last + tile, width, s)
+        for entry in range(output_starts[k], output_starts[k + 1]):
+            row, scale, source = controls[entry], scales[entry], sources[entry]
+            whole = count - count % LANES if row >= 0 else 0
+            for tile in range(0, whole, LANES):
+                value = _splat(scale) * _load(stack, source * width + tile)
+                store(out, row * out.shape[1] + first + tile, value)
+            for lane in range(whole, count):
+                term = scale * stack[source // 2, source % 2, lane]
+                if row >= 0:
+                    out[row, first + lane] = term
+                else:
+                    out[~row, first + lane] += term
 
 
 @kernel
@@ -287,13 +303,13 @@ def curve(low: Ints, high: Ints, half: Floats, p: Floats, out: Floats) -> None:
 
 @kernel
 def fold(matrix: Floats, own: Floats, first: int, last: int) -> None:
-    """Add the transpose and diag(own) to rows first:last of the lower triangle."""
-    for left in range(0, last, 8):
-        for i in range(np.uint64(max(first, left)), np.uint64(last)):
-            for j in range(np.uint64(left), min(np.uint64(left + 8), i + np.uint64(1))):
+    """Add the transpose and diag(own) to columns first:last of the upper triangle."""
+    for top in range(0, last, 8):
+        for j in range(np.uint64(max(first, top)), np.uint64(last)):
+            for i in range(np.uint64(top), min(np.uint64(top + 8), j + np.uint64(1))):
                 matrix[i, j] += matrix[j, i]
-    for i in range(first, last):
-        matrix[i, i] += own[i]
+    for j in range(first, last):
+        matrix[j, j] += own[j]
 
 
 @kernel

@@ -28,7 +28,7 @@ _ROWS_AT_ONCE = 384
 
 
 class CpuReducedSystem(ReducedSystem):
-    """LAPACK sees the transposes of the C-ordered arrays, so its factor is upper: H = R' R.
+    """The Cholesky factor overwrites the lower triangle of the reduction's matrix.
 
     `threads` defaults to BLAS's own count: the usable cores, unless the process limits them.
     """
@@ -49,7 +49,7 @@ class CpuReducedSystem(ReducedSystem):
         )
         self.lu = BlockLU(structure.pattern, split.held)
         self.reduction = Reduction(self.lu, self.inputs, split.controls, batch_size, self._threads)
-        self._factor, self._definite = self.reduction.matrix.T, False
+        self._factor, self._definite = self.reduction.matrix, False
         self._sizes = np.empty(self.rows)
 
     def factorize(self, sigma: Floats, delta_w: float, delta_c: Floats) -> bool:
@@ -91,8 +91,8 @@ class CpuReducedSystem(ReducedSystem):
         for first in range(0, len(weights), _ROWS_AT_ONCE):
             part = slice(first, first + _ROWS_AT_ONCE)
             scaled = np.sqrt(weights[part, None]) * self.reduction.rows[part]
-            blas.dsyrk(1.0, scaled.T, beta=1.0, c=self._factor, overwrite_c=True)
-        failed = lapack.dpotrf(self._factor, clean=False, overwrite_a=True)[1]
+            blas.dsyrk(1.0, scaled, 1.0, self._factor, trans=True, lower=True, overwrite_c=True)
+        failed = lapack.dpotrf(self._factor, lower=True, clean=False, overwrite_a=True)[1]
         self._definite = not failed and math.isfinite(self._factor.trace())
         return self._definite
 
@@ -100,13 +100,14 @@ class CpuReducedSystem(ReducedSystem):
         if not self._factor.size:
             return np.zeros((len(rigid), len(rigid)))
         rows = self.reduction.rows[rigid].T
-        solved = blas.dtrsm(1.0, self._factor, rows, trans_a=True, overwrite_b=True)
+        solved = blas.dtrsm(1.0, self._factor, rows, lower=True, overwrite_b=True)
         return blas.dsyrk(1.0, solved, trans=True)
 
     def solve_dense(self, force: Floats) -> Floats:
         if not self._factor.size:
             return force
-        return blas.dtrsv(self._factor, blas.dtrsv(self._factor, force, trans=True))
+        halfway = blas.dtrsv(self._factor, force, lower=True)
+        return blas.dtrsv(self._factor, halfway, lower=True, trans=True, overwrite_x=True)
 
     def rows_times(self, u: Floats) -> Floats:
         return self.reduction.rows @ u
@@ -117,7 +118,7 @@ class CpuReducedSystem(ReducedSystem):
     def dense_condition(self) -> float:
         if not self._definite:
             return math.nan
-        values = svdvals(np.triu(self._factor), overwrite_a=True)
+        values = svdvals(np.tril(self._factor), overwrite_a=True)
         return float(values[0] / values[-1]) ** 2
 
 
