@@ -6,6 +6,8 @@ from rspace.case.tables import Case
 from rspace.control.problem import ControlProblem
 from rspace.control.solve import ControlResult, solve_control
 from rspace.errors import InputError, PowerFlowError, RspaceError, RspaceWarning
+from rspace.powerflow import PowerFlowResult, power_flow
+from rspace.reduced_model import ReducedModel
 from rspace.result import Result
 from rspace.solver import Solver, solve
 from rspace.trace import load_trace
@@ -18,12 +20,15 @@ __all__ = [
     "ControlResult",
     "InputError",
     "PowerFlowError",
+    "PowerFlowResult",
+    "ReducedModel",
     "Result",
     "RspaceError",
     "RspaceWarning",
     "Solver",
     "load_case",
     "load_trace",
+    "power_flow",
     "solve",
     "solve_batch",
     "solve_control",

@@ -5,19 +5,19 @@ import math
 import numpy as np
 
 from rspace.ipm.bound_rows import BoundRows
+from rspace.ipm.first_control import FirstControl, copied
 from rspace.ipm.loop import Leave, Solution, minimize
 from rspace.ipm.monitor import Monitor
 from rspace.ipm.newton import DELTA_C
 from rspace.ipm.point import Point
 from rspace.ipm.problem import KKTSystem, Problem, Start
-from rspace.ipm.projection import PATIENT, QUICK, TOLERANCE, Projection, StateEquation
+from rspace.ipm.projection import QUICK, TOLERANCE, Projection, StateEquation
 from rspace.ipm.record import Status, Stopwatch
-from rspace.ipm.tune import T
-from rspace.options import Options
 from rspace_kernels.jit import Floats
 from rspace_kernels.vectors import PRESENT
 
-_SEARCH_ITERATIONS = 200
+#: After so many refused trials the path runs along the edge of the controls that have a state.
+_MOST_REFUSALS = 40
 
 
 def follow_path(
@@ -29,88 +29,92 @@ def follow_path(
     barrier: str,
     leave: Leave,
 ) -> Solution:
-    """Do as `minimize`, but on a path of points that satisfy the state equation."""
-    search = FirstControl(problem, kkt, equation, monitor.watch)
-    found = search.run(start, barrier)
-    if found is None:
-        monitor.note(
-            "no control was found at which the state equation has a solution, "
-            "so the iterates need not satisfy it"
-        )
-        if search.interrupted:
-            leave = _interrupt
-        return minimize(problem, kkt, start, monitor, barrier, leave)
-    if search.iterations:
-        monitor.note(
-            "the state equation has no solution at the start, so a first control was found in "
-            f"{search.iterations} uncounted iteration{'s' * (search.iterations > 1)} off the path"
-        )
-    path = FeasiblePath(problem, kkt, equation, monitor.watch)
-    first = path.extend(found)
-    first.w[: len(found.w)] = search.projected
-    leave = _interrupt if search.interrupted else leave
-    try:
-        return path.restrict(minimize(path, path, first, monitor, barrier, leave))
-    except KeyboardInterrupt:  # before the loop had its first point
-        w = search.projected
-        cost = problem.evaluate(w, np.empty(problem.rows))
-        return Solution(Status.INTERRUPTED, w, found.y, found.z, 0 * w, found.weight, cost, np.inf)
+    """Do as `minimize`, but return a point that satisfies the state equation, however it stops."""
+    return _Journey(problem, kkt, equation, monitor, barrier, leave).run(start)
 
 
-def _interrupt(point: Point) -> Status:
-    return Status.INTERRUPTED
-
-
-class FirstControl:
-    """Iterate off the path until the state equation can be solved at the current control.
-
-    Until then there is no point to return. So no limit on time or iterations applies, and the
-    first Ctrl-C only sets `interrupted`. `projected` is the point found, with its states solved.
-    """
-
+class _Journey:
     def __init__(
-        self, problem: Problem, kkt: KKTSystem, equation: StateEquation, watch: Stopwatch
+        self,
+        problem: Problem,
+        kkt: KKTSystem,
+        equation: StateEquation,
+        monitor: Monitor,
+        barrier: str,
+        leave: Leave,
     ) -> None:
-        self._problem, self._kkt, self._watch = problem, kkt, watch
-        self._projection = Projection(problem.evaluate, equation)
-        self.iterations, self.interrupted = 0, False
+        self._problem, self._kkt, self._equation = problem, kkt, equation
+        self._monitor, self._barrier, self._leave = monitor, barrier, leave
+        self._search = FirstControl(problem, kkt, equation, monitor.watch)
+        self._recalled = False  # the caller's `leave` has ended the run
 
-    def run(self, start: Start, barrier: str) -> Start | None:
-        """Return the iterate whose projection succeeded, or None. `start` stays as it is."""
+    def run(self, start: Start) -> Solution:
+        monitor, search = self._monitor, self._search
+        found = search.run(start, self._barrier)
+        if found is None:
+            monitor.note(
+                "no control was found at which the state equation has a solution, "
+                "so the iterates need not satisfy it"
+            )
+            return self._off_path(start)
+        if search.iterations:
+            monitor.note(
+                "the state equation could not be solved at the start, so a first control was found "
+                f"in {search.iterations} uncounted iteration{'s' * (search.iterations > 1)}"
+            )
+        end = self._on_path(found)
+        if end.status not in (Status.FAILED, Status.INFEASIBLE) or self._recalled:
+            return end
         try:
-            return self._search(start, barrier)
+            return self._detour(start, end)
         except KeyboardInterrupt:
-            self.interrupted = True
-            return self._search(start, barrier)
+            return end._replace(status=Status.INTERRUPTED)
 
-    def _search(self, start: Start, barrier: str) -> Start | None:
-        if self._projects(start.w):
-            return start
-        options = Options(max_iter=_SEARCH_ITERATIONS)
-        monitor, found = Monitor(options, self._watch), False
+    def _on_path(self, start: Start) -> Solution:
+        """Iterate from `start`, whose projection the search holds."""
+        w = self._search.projected
+        try:
+            path = FeasiblePath(self._problem, self._kkt, self._equation, self._monitor.watch)
+            first = path.extend(start)
+            first.w[: len(w)] = w
 
-        def leave(point: Point) -> Status | None:
-            nonlocal found
-            if not monitor.iterations or monitor.iterations < T.get("mins", 0):
-                return None
-            found = self._projects(point.w)
-            return Status.OPTIMAL if found else None
+            def leave(point: Point) -> Status | None:
+                blocked = path.refusals > _MOST_REFUSALS
+                return self._stop(point) or (Status.FAILED if blocked else None)
 
-        copy = start._replace(w=start.w.copy(), y=start.y.copy(), z=start.z.copy())
-        end = minimize(self._problem, self._kkt, copy, monitor, barrier, leave)
-        if end.status == Status.INTERRUPTED:
-            raise KeyboardInterrupt
-        self.iterations = monitor.iterations
-        if found or self._projects(end.w):
-            return Start(end.w, end.y, end.z, end.weight, monitor.history[-1].barrier)
-        return None
+            return path.restrict(minimize(path, path, first, self._monitor, self._barrier, leave))
+        except KeyboardInterrupt:  # before the loop had its first point
+            cost = self._problem.evaluate(w, np.empty(len(start.y)))
+            point = w, start.y.copy(), start.z.copy(), 0 * w
+            return Solution(Status.INTERRUPTED, *point, start.weight, cost, math.inf)
 
-    def _projects(self, w: Floats) -> bool:
-        self.projected = w.copy()
-        self._projection.forget()
-        outcome = self._projection.project(self.projected, np.empty(self._problem.rows), PATIENT)
-        self._watch.lap("projection")
-        return outcome.converged and math.isfinite(outcome.cost)
+    def _off_path(self, start: Start) -> Solution:
+        system = self._problem, self._kkt
+        return minimize(*system, copied(start), self._monitor, self._barrier, self._stop)
+
+    def _detour(self, start: Start, last: Solution) -> Solution:
+        """Solve the problem off the path, and rejoin it there. Until then the answer is `last`.
+
+        The optimum may lie on another branch of the state equation, which no path reaches.
+        """
+        monitor = self._monitor
+        if (limit := monitor.exhausted()) is not None:
+            return last._replace(status=limit)
+        monitor.note("the feasible path ends here, so the iteration starts again without it")
+        end = self._off_path(start)
+        if end.status not in (Status.OPTIMAL, Status.ACCEPTABLE):
+            return last._replace(status=end.status)
+        if not self._search.projects(end.w):
+            return last._replace(status=Status.FAILED)
+        w = self._search.projected
+        if (w == end.w).all() or monitor.exhausted():
+            return end._replace(w=w, cost=self._problem.evaluate(w, np.empty(len(end.y))))
+        return self._on_path(Start(end.w, end.y, end.z, end.weight, monitor.history[-1].barrier))
+
+    def _stop(self, point: Point) -> Status | None:
+        status = Status.INTERRUPTED if self._search.interrupted else self._leave(point)
+        self._recalled = status is not None
+        return status
 
 
 class FeasiblePath(BoundRows):
@@ -127,27 +131,25 @@ class FeasiblePath(BoundRows):
         super().__init__(problem, kkt, equation.states[bounded])
         self._equation, self._watch = equation, watch
         self._projection = Projection(problem.evaluate, equation)
+        self.refusals = 0
 
     def evaluate(self, w: Floats, c: Floats) -> float:
         converged, cost, _ = self._projection.project(w[: self._n], c[: self._m], QUICK)
         c[self._m :] = w[self._chosen] - w[self._s]
         self._watch.lap("projection")
+        self.refusals += not converged
         return cost if converged else math.nan
 
     def linearize(
         self, w: Floats, y: Floats, weight: float, cost_gradient: Floats, gradient: Floats
     ) -> None:
-        equation = self._equation
         super().linearize(w, y, weight, cost_gradient, gradient)
         self._watch.lap("derivatives")
-        on_states = gradient.take(equation.states)
-        # Restoration has no weight on this cost and adds its own, so its adjoint is not this one.
-        if (
-            weight
-            and abs(on_states).max(initial=0.0) > T.get("adj", TOLERANCE)
-            and self._projection.refactorize(w[: self._n])
-        ):
-            y[equation.rows] -= equation.solve_transposed(on_states)
+        on_states = gradient.take(self._equation.states)
+        # Restoration puts no weight on this cost and adds its own, so this is not its adjoint.
+        wanted = weight != 0.0 and abs(on_states).max(initial=0.0) > TOLERANCE
+        if wanted and self._projection.refactorize(w[: self._n]):
+            y[self._equation.rows] -= self._equation.solve_transposed(on_states)
             self._watch.lap("projection")
             super().linearize(w, y, weight, cost_gradient, gradient)
 

@@ -6,10 +6,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rspace.ipm.tune import T
 from rspace_kernels.jit import Floats, Ints
+from rspace_kernels.residuals import gather
 
 TOLERANCE = 1e-10
+#: Once Newton's method can go no further, so many times the expected rounding passes too.
+_LENIENCE = 8.0
 
 
 class StateEquation(Protocol):
@@ -38,13 +40,15 @@ class Effort(NamedTuple):
 
     steps: int
     halvings: int  # of a step with new factors that does not reduce the residual
-    reuse: float  # factors serve again after a step that leaves at most this share of the residual
+    reuse: (
+        float  # factors serve again after a step that leaves less than this share of the residual
+    )
 
 
 #: For the trial points of a line search, which has a shorter step to offer.
-QUICK = Effort(T.get("qs", 30), T.get("qh", 0), T.get("qr", 0.2))
+QUICK = Effort(steps=20, halvings=0, reuse=0.1)
 #: For a guess that may be far from the solution.
-PATIENT = Effort(40, 6, 0.1)
+PATIENT = Effort(steps=40, halvings=6, reuse=0.1)
 
 
 class Projected(NamedTuple):
@@ -63,7 +67,7 @@ class Projection:
         tol: float = TOLERANCE,
     ) -> None:
         self._evaluate, self._equation, self._tol = evaluate, equation, tol
-        self._usable = False
+        self._residual, self._usable = np.empty(len(equation.rows)), False
 
     def refactorize(self, w: Floats) -> bool:
         """Factorize G_x at the point last evaluated. The next projection starts with that."""
@@ -77,35 +81,28 @@ class Projection:
     def project(self, w: Floats, c: Floats, effort: Effort) -> Projected:
         """Move the states in w as near to a solution as `effort` allows, and write c there."""
         equation, states = self._equation, self._equation.states
-        cost, residual, size = self._measure(w, c)
+        cost, size, roughness = self._measure(w, c)
         for count in range(effort.steps):
-            if self._solved(residual):
+            if roughness <= 1.0:
                 return Projected(True, cost, count)
             fresh = not self._usable
             if not math.isfinite(size) or (fresh and not self.refactorize(w)):
                 return Projected(False, cost, count)
-            before, step, origin = size, equation.solve(residual), w.take(states)
+            before, step, origin = size, equation.solve(self._residual), w.take(states)
             for _ in range(1 + fresh * effort.halvings):
                 w[states] = origin - step
-                cost, residual, size = self._measure(w, c)
+                cost, size, roughness = self._measure(w, c)
                 if size < before:
                     break
                 step *= 0.5
-            self._usable = size <= effort.reuse * before
+            self._usable = size < effort.reuse * before
             if not size < before:
                 w[states] = origin
-                cost, residual, size = self._measure(w, c)
+                cost, size, roughness = self._measure(w, c)
                 if fresh:
-                    return Projected(self._solved(residual), cost, count)
-        return Projected(self._solved(residual), cost, effort.steps)
+                    return Projected(roughness <= _LENIENCE, cost, count)
+        return Projected(roughness <= _LENIENCE, cost, effort.steps)
 
-    def _measure(self, w: Floats, c: Floats) -> tuple[float, Floats, float]:
-        cost = self._evaluate(w, c)
-        residual = c.take(self._equation.rows)
-        with np.errstate(over="ignore", invalid="ignore"):
-            # What rounding explains is left out, lest it hide the progress of the other rows.
-            excess = np.maximum(abs(residual) - self._equation.rounding, 0.0)
-            return cost, residual, math.sqrt((excess * excess).sum())
-
-    def _solved(self, residual: Floats) -> bool:
-        return bool((abs(residual) <= np.maximum(self._equation.rounding, self._tol)).all())
+    def _measure(self, w: Floats, c: Floats) -> tuple[float, float, float]:
+        cost, equation = self._evaluate(w, c), self._equation
+        return cost, *gather(c, equation.rows, equation.rounding, self._tol, self._residual)

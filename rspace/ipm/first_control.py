@@ -1,0 +1,73 @@
+"""Find a control at which the state equation has a solution."""
+
+import math
+
+import numpy as np
+
+from rspace.ipm.loop import minimize
+from rspace.ipm.monitor import Monitor
+from rspace.ipm.point import Point
+from rspace.ipm.problem import KKTSystem, Problem, Start
+from rspace.ipm.projection import PATIENT, Projection, StateEquation
+from rspace.ipm.record import Status, Stopwatch
+from rspace.options import Options
+from rspace_kernels.jit import Floats
+
+_MOST_ITERATIONS = 200
+#: The first control that has a state lies at the edge of those that do, where G_x is nearly
+#: singular. So the search waits until the residuals of g have fallen to this share.
+_PROGRESS = 0.1
+
+
+class FirstControl:
+    """Iterate without projecting, until the state equation can be solved at the current control.
+
+    Before that there is no point to return. So the user's limits on time and iterations do not
+    apply, and the first Ctrl-C only sets `interrupted`.
+    """
+
+    def __init__(
+        self, problem: Problem, kkt: KKTSystem, equation: StateEquation, watch: Stopwatch
+    ) -> None:
+        self._problem, self._kkt, self._rows, self._watch = problem, kkt, equation.rows, watch
+        self._projection = Projection(problem.evaluate, equation)
+        self.iterations, self.interrupted = 0, False
+
+    def run(self, start: Start, barrier: str) -> Start | None:
+        """Return the first iterate that `projects`, or None. `start` stays as it is."""
+        try:
+            return self._search(start, barrier)
+        except KeyboardInterrupt:
+            self.interrupted = True
+            return self._search(start, barrier)
+
+    def projects(self, w: Floats) -> bool:
+        """Try to solve for the states at the controls of w, and keep the point as `projected`."""
+        self.projected = w.copy()
+        self._projection.forget()
+        outcome = self._projection.project(self.projected, np.empty(self._problem.rows), PATIENT)
+        self._watch.lap("projection")
+        return outcome.converged and math.isfinite(outcome.cost)
+
+    def _search(self, start: Start, barrier: str) -> Start | None:
+        if self.projects(start.w):
+            return start
+        monitor = Monitor(Options(max_iter=_MOST_ITERATIONS), self._watch)
+        sizes: list[float] = []
+
+        def leave(point: Point) -> Status | None:
+            sizes.append(abs(point.c.take(self._rows)).sum())
+            near = sizes[-1] < _PROGRESS * sizes[0]
+            return Status.OPTIMAL if near and self.projects(point.w) else None
+
+        end = minimize(self._problem, self._kkt, copied(start), monitor, barrier, leave)
+        if end.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        self.iterations = monitor.iterations
+        if not self.projects(end.w):
+            return None
+        return Start(end.w, end.y, end.z, end.weight, monitor.history[-1].barrier)
+
+
+def copied(start: Start) -> Start:
+    return start._replace(w=start.w.copy(), y=start.y.copy(), z=start.z.copy())

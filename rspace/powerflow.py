@@ -1,0 +1,131 @@
+"""Newton's power flow, with the conventions of MATPOWER's `runpf`."""
+
+import warnings
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from rspace.case.atomic import PathName
+from rspace.case.check import check_network, unused_data
+from rspace.case.columns import Bus, Gen
+from rspace.case.load import load_case
+from rspace.case.solved import with_columns
+from rspace.case.tables import Case
+from rspace.errors import RspaceWarning
+from rspace.ipm.projection import PATIENT, TOLERANCE, Projection
+from rspace.opf.balance import PowerBalance
+from rspace.opf.set_points import SetPoints
+from rspace.opf.wiring import Wiring
+from rspace.options import Options
+from rspace.solver import Source
+from rspace_kernels import model
+from rspace_kernels.jit import Floats
+from rspace_kernels.tables import audit_branches
+
+
+@dataclass(frozen=True, eq=False)
+class PowerFlowResult:
+    """The end of a power flow. Arrays follow the file's row order and units.
+
+    `status` is "converged", "iteration_limit" or "failed". Unless it is the first, `case` holds
+    the last iterate. `mismatch` is the largest power imbalance at a bus, per unit.
+    """
+
+    status: str
+    message: str = field(repr=False)
+    iterations: int
+    mismatch: float
+    seconds: float = field(repr=False)
+    case: Case
+
+    @property
+    def vm(self) -> Floats:
+        return self.case.bus[:, Bus.VM].copy()
+
+    @property
+    def va(self) -> Floats:
+        return self.case.bus[:, Bus.VA].copy()
+
+    @property
+    def pg(self) -> Floats:
+        return self.case.gen[:, Gen.PG].copy()
+
+    @property
+    def qg(self) -> Floats:
+        return self.case.gen[:, Gen.QG].copy()
+
+    def summary(self) -> dict[str, Any]:
+        """Return the scalar results, ready for JSON. A number that is not finite is None."""
+        figures = {
+            name: getattr(self, name) for name in ("status", "message", "iterations", "seconds")
+        }
+        return figures | {"mismatch": self.mismatch if np.isfinite(self.mismatch) else None}
+
+    def save(self, path: PathName) -> None:
+        """Write the solved case as .m, .mat, .json, .h5 or .csv, by the path's suffix."""
+        from rspace.case.write import write_case
+
+        write_case(self.case, path, self.summary())
+
+
+def power_flow(case: Source, *, tol: float = TOLERANCE, max_iter: int = 30) -> PowerFlowResult:
+    """Solve the AC power flow of a case at its set points. No costs or limits are needed.
+
+    Bad input raises `InputError`. Any other outcome is a result, whose status tells which.
+    """
+    Options(tol=tol, max_iter=max_iter)
+    case = load_case(case)
+    started = perf_counter()
+    check_network(case)
+    wiring = Wiring(case)
+    given = SetPoints(case, wiring)
+    if remarks := unused_data(case, case.dclines_on) + given.remarks:
+        warnings.warn(f"{case.name}: {' '.join(remarks)}", RspaceWarning, stacklevel=2)
+
+    (ends, *electrical), none = wiring.grid, np.zeros(0, np.uint32)
+    grid = (ends * np.array([1, 1, 0, 0], np.uint32), *electrical)  # without the limit rows
+    units = np.zeros(1, np.uint32), none, np.zeros(0), np.zeros((0, 2))
+    load, trig = wiring.by_node(*given.demand) / case.base_mva, np.empty((len(ends), 2))
+    held = wiring.by_node(given.reference, given.regulated) != 0
+    projection = Projection(
+        lambda w, c: model.evaluate(grid, units, load, w, trig, c),
+        PowerBalance(wiring, held, none.astype(np.intp), none.astype(np.intp), np.zeros(0)),
+        tol,
+    )
+    w = wiring.by_node(np.radians(case.bus[:, Bus.VA]), given.magnitudes)
+    effort = PATIENT._replace(steps=max_iter, reuse=0.0)
+    converged, _, steps = projection.project(w, np.empty_like(w), effort)
+
+    solved, mismatch = _solved_case(case, wiring, given, w)
+    if converged:
+        status, reason = "converged", "Converged."
+        if mismatch > tol:
+            reason = f"Converged as far as rounding allows, short of the tolerance {tol:g}."
+    elif steps == max_iter:
+        status, reason = "iteration_limit", f"Stopped at the limit of {steps} iterations."
+    else:
+        status = "failed"
+        reason = (
+            "Newton's method stalled. The set points may have no solution, "
+            "or the file's voltages may be too far from it."
+        )
+    message = f"{reason} The power mismatch is {mismatch:.1e} p.u."
+    return PowerFlowResult(status, message, steps, mismatch, perf_counter() - started, solved)
+
+
+def _solved_case(case: Case, wiring: Wiring, given: SetPoints, w: Floats) -> tuple[Case, float]:
+    """Return the case at the voltages w, and its mismatch as recomputed from the tables."""
+    vm, va = case.bus[:, Bus.VM].copy(), case.bus[:, Bus.VA].copy()
+    angles, vm[wiring.buses] = w.reshape(-1, 2)[wiring.nodes_of_buses].T
+    va[wiring.buses] = np.where(given.reference[wiring.buses], va[wiring.buses], np.degrees(angles))
+    lacking = given.demand + np.array([case.bus[:, Bus.GS], -case.bus[:, Bus.BS]]) * vm**2
+    flows, base = np.zeros((4, len(case.branch))), float(case.base_mva)
+    table = np.ascontiguousarray(case.branch)
+    audit_branches(table, wiring.branches, wiring.terminals, base, vm, va, flows, lacking)
+    columns = dict(zip(("vm", "va", "pf", "qf", "pt", "qt"), (vm, va, *flows), strict=True))
+    solved = with_columns(case, columns | given.outputs(lacking))
+    given.restore(solved)
+    unmet = np.where([given.reference, given.regulated], 0.0, lacking)
+    return solved, float(abs(unmet[:, wiring.buses]).max() / base)
