@@ -5,11 +5,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from rspace.case.atomic import PathName
 from rspace.case.solved import with_columns
 from rspace.case.tables import Case
-from rspace.ipm.record import Iteration
+from rspace.errors import InputError
+from rspace.ipm.record import Iteration, Status
 from rspace.opf.answer import Answer
+from rspace.opf.prices import PriceParts, split_prices
+from rspace.opf.sensitivity import Sensitivities
 from rspace_kernels.jit import Floats
 
 
@@ -70,6 +75,22 @@ class Result:
         """The solved case, with all of MATPOWER's result columns."""
         return self._solved()
 
+    def sensitivity(self, of: str, wrt: str = "pd", buses: ArrayLike | None = None) -> Floats:
+        """Differentiate "pg", "qg", "vm", "va" or "lmp" in the loads "pd" or "qd", per MW or MVAr.
+
+        There is a row for each row of the file's table, and a column for each of the given bus
+        numbers, by default all. A degenerate optimum gives a warning.
+        """
+        return self._sensitivities.columns(of, wrt, buses)
+
+    def load_gradient(self, of: str, weights: ArrayLike, wrt: str = "pd") -> Floats:
+        """Return `weights @ sensitivity(of, wrt)`, for all buses, at the cost of one column."""
+        return self._sensitivities.gradient(of, weights, wrt)
+
+    def price_parts(self, reference: float | None = None) -> PriceParts:
+        """Split `lmp` into energy, loss and congestion. The default reference bus is the file's."""
+        return split_prices(self._optimum(), reference)
+
     def summary(self) -> dict[str, Any]:
         """Return the scalar results, ready for JSON. A number that is not finite is None."""
         figures = {name: getattr(self, name) for name in ("objective", "mismatch", "violation")}
@@ -92,6 +113,15 @@ class Result:
         return (
             f"<Result {name}: {self.status}, {self.objective:.10g}, {self.iterations} iterations>"
         )
+
+    def _optimum(self) -> Answer:
+        if self.status not in (Status.OPTIMAL, Status.ACCEPTABLE):
+            raise InputError(f"this needs an optimum, but the solve ended as {self.status}")
+        return self._answer
+
+    @cached_property
+    def _sensitivities(self) -> Sensitivities:
+        return Sensitivities(self._optimum())
 
     def _solved(self) -> Case:
         answer = self._answer

@@ -33,8 +33,10 @@ def reach_verdict(
         w, y = case_point(network, network.case), np.zeros(network.rows)
         unsolved = Solution(Status.INFEASIBLE, w, y, 0 * network.bounds, 0 * w, 1.0, np.nan, np.inf)
         return Verdict(Status.INFEASIBLE, shortage, Answer(network, pd, qd, unsolved))
-    solution = solve_model(method, monitor, warm)
+    solution, diagnosis = solve_model(method, monitor, warm)
     answer, status = Answer(network, pd, qd, solution), solution.status
+    if status == Status.INFEASIBLE:
+        return Verdict(status, diagnosis, answer)
     mismatch, violation, _ = answer.audit
     state = (
         f"The power mismatch is {mismatch:.1e} p.u. and the limit violation {violation:.1e} p.u."
@@ -48,7 +50,6 @@ def reach_verdict(
             f"Progress stopped at an error of {max(worst, solution.error):.1e}, "
             f"short of the tolerance {tol:g}."
         ),
-        Status.INFEASIBLE: "No feasible point was found.",
         Status.ITERATION_LIMIT: f"Stopped at the limit of {monitor.iterations} iterations.",
         Status.TIME_LIMIT: "Stopped at the time limit.",
         Status.INTERRUPTED: "Interrupted.",

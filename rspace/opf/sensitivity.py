@@ -1,0 +1,105 @@
+"""Derivatives of an optimum with respect to the loads, in the file's rows and units."""
+
+import math
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rspace.case.topology import bus_rows
+from rspace.errors import InputError, RspaceWarning
+from rspace.ipm.record import Stopwatch
+from rspace.ipm.response import Response
+from rspace.kkt.full import FullSystem
+from rspace.opf.answer import Answer
+from rspace.opf.model import ACModel
+from rspace_kernels.jit import Floats, Ints
+
+_OUTPUTS, _LOADS = ("pg", "qg", "vm", "va", "lmp"), ("pd", "qd")
+#: The two linearizations may differ by this share of the largest derivative, or by `_NOISE` per
+#: unit, before the optimum is called degenerate.
+_AGREEMENT, _NOISE = 1e-2, 1e-6
+
+
+class Sensitivities:
+    def __init__(self, answer: Answer) -> None:
+        self._network, self._weight = answer.network, answer.solution.weight
+        model = ACModel(answer.network)
+        model.load = answer.network.load(answer.pd, answer.qd)
+        first, second = (FullSystem(model.structure, Stopwatch()) for _ in range(2))
+        self._response = Response(model, (first, second), answer.solution)
+        self._variables = len(answer.solution.w)
+
+    def columns(self, of: str, wrt: str, buses: ArrayLike | None) -> Floats:
+        case = self._network.case
+        size, rows, entries, signs, unit = self._output(of)
+        loads = self._load_rows(wrt)
+        if buses is not None:
+            loads = loads[bus_rows(case, _numbers("buses", buses))]
+        both = np.zeros((2, size, len(loads)))
+        for column in np.flatnonzero(loads >= 0):
+            rhs = np.zeros(self._response.size)
+            rhs[self._variables + loads[column]] = -1.0
+            for out, step in zip(both, self._response.solve(rhs), strict=True):
+                out[:, column] = np.bincount(rows, signs * step[entries], size)
+        return self._checked(both, 1.0, of, wrt) * (unit / case.base_mva)
+
+    def gradient(self, of: str, weights: ArrayLike, wrt: str) -> Floats:
+        size, rows, entries, signs, unit = self._output(of)
+        loads, given = self._load_rows(wrt), _numbers("weights", weights)
+        if len(given) != size:
+            raise InputError(f"weights has {len(given)} values, and {of} has {size}")
+        rhs = np.bincount(entries, signs * given[rows], self._response.size)
+        both = -np.array(self._response.solve(rhs))[:, self._variables + loads] * (loads >= 0)
+        exact = self._checked(both, abs(given).max(initial=0.0), of, wrt)
+        return exact * (unit / self._network.case.base_mva)
+
+    def _load_rows(self, wrt: str) -> Ints:
+        """Return the balance row of each bus's load, negative if the bus is out of service."""
+        if wrt not in _LOADS:
+            raise InputError(f"wrt must be one of {', '.join(_LOADS)}, not {wrt!r}")
+        return self._network.row_of[_LOADS.index(wrt) :: 2][: len(self._network.case.bus)]
+
+    def _output(self, of: str) -> tuple[int, Ints, Ints, Floats, float]:
+        """Return (size, rows, entries, signs, unit): out[rows] sums unit signs step[entries]."""
+        if of not in _OUTPUTS:
+            raise InputError(f"of must be one of {', '.join(_OUTPUTS)}, not {of!r}")
+        network, case = self._network, self._network.case
+        wiring, supplies = network.wiring, network.supplies
+        if of in ("pg", "qg"):
+            outputs, owner = supplies.pg if of == "pg" else supplies.qg, supplies.split.owner
+            units = np.flatnonzero(np.isin(owner, outputs))
+            rows = supplies.gens[np.searchsorted(outputs, owner[units])]
+            return len(case.gen), rows, network.voltages + units, np.ones(len(rows)), case.base_mva
+        size, rows, angles = len(case.bus), wiring.buses, 2 * wiring.nodes_of_buses
+        ones = np.ones(len(rows))
+        if of == "vm":
+            return size, rows, angles + 1, ones, 1.0
+        if of == "lmp":
+            return size, rows, self._variables + angles, ones, 1 / (self._weight * case.base_mva)
+        references = 2 * network.references[wiring.island[wiring.nodes_of_buses]]
+        entries, signs = np.append(angles, references), np.append(ones, -ones)
+        return size, np.tile(rows, 2), entries, signs, math.degrees(1.0)
+
+    def _checked(self, both: Floats, scale: float, of: str, wrt: str) -> Floats:
+        exact, smooth = both
+        allowed = _AGREEMENT * abs(exact).max(axis=0, initial=0.0) + _NOISE * scale
+        if not (self._response.regular and (abs(exact - smooth) <= allowed).all()):
+            warnings.warn(
+                f"{self._network.case.name}: the optimum is degenerate (a limit only just binds, "
+                f"or the solution or its prices are not unique), so the derivatives of {of} in "
+                f"{wrt} may hold on one side only, or not at all",
+                RspaceWarning,
+                stacklevel=4,
+            )
+        return exact
+
+
+def _numbers(name: str, values: ArrayLike) -> Floats:
+    try:
+        numbers = np.atleast_1d(np.asarray(values, dtype=np.float64))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a list of numbers, not {values!r}") from None
+    if numbers.ndim != 1 or not np.isfinite(numbers).all():
+        raise InputError(f"{name} must be a flat list of finite numbers")
+    return numbers
