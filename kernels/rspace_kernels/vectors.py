@@ -7,7 +7,7 @@ to each bound, 0 where it is absent. Steps and right-hand sides are [w part (n),
 
 import math
 
-from rspace_kernels.jit import Floats, finite_kernel
+from rspace_kernels.jit import Floats, element, finite_kernel
 
 FAR = 1e30
 #: A bound counts as present below this size.
@@ -22,15 +22,15 @@ _DRIFT = 1e10
 
 @finite_kernel
 def push_inside(bounds: Floats, push: float, w: Floats, z: Floats) -> None:
-    """Move w inside its bounds (Waechter and Biegler, section 3.6), and set z to 1 at each."""
+    """Move w inside its bounds (Waechter and Biegler, section 3.6), and set z to min(1, 1 / gap)."""
     for i in range(len(w)):
         lower, upper = bounds[0, i], bounds[1, i]
         room = upper - lower
         least = lower + push * min(max(1.0, abs(lower)), room)
         most = upper - push * min(max(1.0, abs(upper)), room)
-        w[i] = min(max(w[i], least), most)
-        z[0, i] = lower > -PRESENT and room > NARROW
-        z[1, i] = upper < PRESENT and room > NARROW
+        w[i] = value = min(max(w[i], least), most)
+        z[0, i] = 1.0 / max(1.0, value - lower) if lower > -PRESENT and room > NARROW else 0.0
+        z[1, i] = 1.0 / max(1.0, upper - value) if upper < PRESENT and room > NARROW else 0.0
 
 
 @finite_kernel
@@ -171,6 +171,43 @@ def centre_rhs(
         above = high * (mu - weight * move * z[1, i] * (1.0 - high * move))
         aim[0, i], aim[1, i] = below, above
         rhs[i] += below - above
+
+
+@finite_kernel
+def outlier_rhs(
+    z: Floats,
+    nearness: Floats,
+    mu: float,
+    primal: float,
+    dual: float,
+    step: Floats,
+    aim: Floats,
+    rhs: Floats,
+    new_aim: Floats,
+    new_rhs: Floats,
+) -> None:
+    """Copy `aim` and `rhs`, adding a pull on each product that the step of the given lengths
+    would leave more than a factor of 10 from mu (Gondzio, 1996).
+    """
+    n = z.shape[1]
+    for i in range(n):
+        below = _pull(
+            z[0, i], mu * nearness[0, i], aim[0, i], step[i] * nearness[0, i], primal, dual
+        )
+        above = _pull(
+            z[1, i], mu * nearness[1, i], aim[1, i], -step[i] * nearness[1, i], primal, dual
+        )
+        new_aim[0, i], new_aim[1, i] = aim[0, i] + below, aim[1, i] + above
+        new_rhs[i] = rhs[i] + below - above
+    tail, new_tail = rhs[n:], new_rhs[n:]
+    for i in range(len(tail)):
+        new_tail[i] = tail[i]
+
+
+@element
+def _pull(z: float, centre: float, aim: float, opening: float, primal: float, dual: float) -> float:
+    product = (1.0 + primal * opening) * (z + dual * (aim - z * (1.0 + opening)))
+    return max(min(max(product, 0.1 * centre), 10.0 * centre) - product, -10.0 * centre)
 
 
 @finite_kernel

@@ -1,11 +1,12 @@
 """Two ways to choose the barrier and the step."""
 
-import math
-
 from rspace.ipm.filter import FilterSearch
 from rspace.ipm.newton import Newton
 from rspace.ipm.point import Point, Trial
 from rspace.ipm.tune import T
+
+#: The next point and the length of the step to it, or None if none was found.
+Step = tuple[Trial, float] | None
 
 
 class Adaptive:
@@ -15,34 +16,34 @@ class Adaptive:
 
     def __init__(self, point: Point, newton: Newton, tol: float, mu: float) -> None:
         self._point, self._newton, self._tol, self.mu = point, newton, tol, mu
-        self._best = [point.error]
+        self.best = [point.error]  # the least error up to each iteration
         self._shifted: list[bool] = []
-        self._ceiling = 1e4 * max(1.0, point.values.violation)
+        self._ceiling = T.get("ceil", 2.0) * max(1.0, point.values.violation)
 
-    def step(self) -> tuple[Trial, float] | None:
-        """Return the next point and the length of the step to it, or None if there is none."""
+    def step(self) -> Step:
         point, newton = self._point, self._newton
         primal, dual, gap = newton.predict()
         mean = point.gap / point.bound_count
-        centring = min(1.0, gap / point.gap) ** T.get("pow", 3) if point.gap else 0.0
-        # The barrier waits for the residuals, or the point would jam against its bounds.
+        # The barrier waits while a shift holds the step back, and for the residuals. Otherwise
+        # the point would leave the central path and jam against its bounds.
+        centring = 1.0 if newton.delta_w or gap >= point.gap else (gap / point.gap) ** 3
         waiting = min(T.get("w1", 0.1) * mean, T.get("w2", 1e-3) * point.residual)
-        self.mu = max(centring * mean, waiting, point.least_barrier(self._tol))
-        newton.correct(self.mu, 1.0 if min(primal, dual) >= T.get("damp", 0.2) else primal * dual)
-        length = newton.primal_length
-        for _ in range(10):
-            trial = point.try_step(newton.step, length)
-            if trial.finite and trial.violation < self._ceiling:
-                return trial, length
-            length *= 0.5
-        return None
+        self.mu = mu = max(centring * mean, waiting, point.least_barrier(self._tol))
+        newton.correct(mu, 1.0 if min(primal, dual) >= T.get("damp", 0.2) else primal * dual)
+        for _ in range(T.get("gz", 2)):
+            shorter = min(newton.direction.primal_length, newton.direction.dual_length)
+            if shorter > T.get("gzl", 0.7) or not newton.lengthen(mu):
+                break
+        newton.refine(mu)
+        newton.leave_saddle(mu)
+        return _first_below(point, newton, self._ceiling)
 
-    def stalled(self) -> bool:
+    def stalled(self, length: float) -> bool:
         """Take note of a new point, and tell whether progress has stopped."""
-        best = self._best
+        best = self.best
         best.append(min(best[-1], self._point.error))
         self._shifted.append(self._newton.delta_w > 0)
-        patience = T.get("p1", 5) if any(self._shifted[-5:]) or best[-1] < 1e-5 else T.get("p2", 20)
+        patience = 5 if best[-1] < 1e-5 else T.get("p1", 8) if any(self._shifted[-5:]) else 20
         return len(best) > patience and best[-1] > 0.9 * best[-1 - patience]
 
 
@@ -56,12 +57,33 @@ class Monotone:
         self.mu = max(mu, point.least_barrier(tol))
         self.search = FilterSearch(point, newton, tol)
         self.search.reset(self.mu)
+        self._lengths: list[float] = []
 
-    def step(self) -> tuple[Trial, float] | None:
-        """Return the next point and the length of the step to it, or None if there is none."""
-        point, least = self._point, self._point.least_barrier(self._tol)
+    def step(self) -> Step:
+        point, newton, least = self._point, self._newton, self._point.least_barrier(self._tol)
         while self.mu > 1.01 * least and point.barrier_error(self.mu) <= 10.0 * self.mu:
-            self.mu = max(least, min(0.2 * self.mu, math.pow(self.mu, 1.5)))
+            self.mu = max(least, min(0.2 * self.mu, self.mu**1.5))
             self.search.reset(self.mu)
-        self._newton.aim(self.mu)
+        newton.aim(self.mu)
+        newton.refine(self.mu)
+        if point.residual < 1e-2 and newton.leave_saddle(self.mu):
+            self.search.reset(self.mu)
+            return _first_below(point, newton, max(1.0, point.values.violation))
         return self.search.search()
+
+    def stalled(self, length: float) -> bool:
+        """Take note of a step, and tell whether an infeasible point is jammed against its bounds."""
+        self._lengths.append(length)
+        crawling = len(self._lengths) >= 10 and sum(self._lengths[-10:]) < 0.2
+        return crawling and self._point.values.primal > 1e-4
+
+
+def _first_below(point: Point, newton: Newton, ceiling: float) -> Step:
+    """Halve the step until the violation is under the ceiling."""
+    length = newton.direction.primal_length
+    for _ in range(10):
+        trial = point.try_step(newton.direction.step, length)
+        if trial.finite and trial.violation < ceiling:
+            return trial, length
+        length *= 0.5
+    return None

@@ -25,6 +25,7 @@ class BoundRows:
             slice(n + k + m, None),
         )
         self.rows, self.exact_rows = m + k, kkt.exact_rows
+        self.softness = np.append(problem.softness, np.zeros(k))
         self.bounds = np.hstack([problem.bounds, problem.bounds.take(chosen, axis=1)])
         self.bounds[0, chosen], self.bounds[1, chosen] = -FAR, FAR
         self._inner = np.empty((2, n + m))
@@ -59,8 +60,8 @@ class BoundRows:
         gradient[self._s] = -y[m:]
 
     def factorize(self, sigma: Floats, delta_w: float, delta_c: Floats) -> bool:
-        self._curvature, self._softness = sigma[self._s] + delta_w + 1e-30, delta_c[self._m :]
-        self._stiffness = self._curvature / (1.0 + self._curvature * self._softness)
+        self._curvature, self._give = sigma[self._s] + delta_w + 1e-30, delta_c[self._m :]
+        self._stiffness = self._curvature / (1.0 + self._curvature * self._give)
         inner = sigma[: self._n].copy()
         inner[self._chosen] += self._stiffness
         return self._kkt.factorize(inner, delta_w, delta_c[: self._m])
@@ -73,7 +74,7 @@ class BoundRows:
         out[: self._n], out[self._y] = solved[: self._n], solved[self._n :]
         move = solved[self._chosen]
         out[self._new] = dy = self._stiffness * move - pull
-        out[self._s] = move - rhs[self._new] - self._softness * dy
+        out[self._s] = move - rhs[self._new] - self._give * dy
 
     def multiply(self, x: Floats, out: Floats) -> None:
         given, product = self._gather(x)
@@ -82,7 +83,7 @@ class BoundRows:
         product[self._chosen] += dy - self._stiffness * move
         out[: self._n], out[self._y] = product[: self._n], product[self._n :]
         out[self._s] = self._curvature * ds - dy
-        out[self._new] = move - ds - self._softness * dy
+        out[self._new] = move - ds - self._give * dy
 
     def condition(self) -> float:
         return self._kkt.condition()

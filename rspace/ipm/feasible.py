@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rspace.ipm.bound_rows import BoundRows
-from rspace.ipm.first_control import FirstControl, copied
+from rspace.ipm.first_control import FirstControl
 from rspace.ipm.loop import Leave, Solution, minimize
 from rspace.ipm.monitor import Monitor
 from rspace.ipm.newton import DELTA_C
@@ -90,7 +90,7 @@ class _Journey:
 
     def _off_path(self, start: Start) -> Solution:
         system = self._problem, self._kkt
-        return minimize(*system, copied(start), self._monitor, self._barrier, self._stop)
+        return minimize(*system, start.copy(), self._monitor, self._barrier, self._stop)
 
     def _detour(self, start: Start, last: Solution) -> Solution:
         """Solve the problem off the path, and rejoin it there. Until then the answer is `last`.

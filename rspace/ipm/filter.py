@@ -32,18 +32,18 @@ class FilterSearch:
         point, newton, mu = self._point, self._newton, self._mu
         self._theta = point.values.violation
         self._phi = point.barrier_cost(point.w, point.values.cost, mu)
-        pull = vectors.dot(point.nearness[1], newton.step)
-        pull -= vectors.dot(point.nearness[0], newton.step)
-        self._slope = vectors.dot(point.cost_gradient, newton.step) + mu * pull
-        length = longest = newton.primal_length
+        pull = vectors.dot(point.nearness[1], newton.direction.step)
+        pull -= vectors.dot(point.nearness[0], newton.direction.step)
+        self._slope = vectors.dot(point.cost_gradient, newton.direction.step) + mu * pull
+        length = longest = newton.direction.primal_length
         while length >= min(longest, self._shortest()):
-            trial = point.try_step(newton.step, length)
+            trial = point.try_step(newton.direction.step, length)
             if self._accepts(trial, length):
                 return trial, length
             if length == longest and trial.finite and trial.violation >= self._theta:
                 corrected = self._correct(trial, length)
                 if corrected is not None:
-                    return corrected, newton.primal_length
+                    return corrected, newton.direction.primal_length
             length *= 0.5
         self._block_current()
         return None
@@ -75,18 +75,20 @@ class FilterSearch:
     def _correct(self, trial: Trial, length: float) -> Trial | None:
         """Try second-order corrections. If none is accepted, put the Newton step back."""
         point, newton = self._point, self._newton
-        rows, before = newton.rhs[len(point.w) :], math.inf
+        rows, before = newton.direction.rhs[len(point.w) :], math.inf
         for _ in range(_MOST_CORRECTIONS):
             if not trial.finite or trial.violation > _KAPPA_SOC * before:
                 break
             before = trial.violation
-            rows *= newton.primal_length
+            rows *= newton.direction.primal_length
             rows -= point.trial_c
             newton.solve(self._mu)
-            trial = point.try_step(newton.step, newton.primal_length)
+            newton.refine(self._mu)
+            trial = point.try_step(newton.direction.step, newton.direction.primal_length)
             if self._accepts(trial, length):
                 return trial
         newton.aim(self._mu)
+        newton.refine(self._mu)
         return None
 
     def _block_current(self) -> None:

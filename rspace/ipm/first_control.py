@@ -60,14 +60,10 @@ class FirstControl:
             near = sizes[-1] < _PROGRESS * sizes[0]
             return Status.OPTIMAL if near and self.projects(point.w) else None
 
-        end = minimize(self._problem, self._kkt, copied(start), monitor, barrier, leave)
+        end = minimize(self._problem, self._kkt, start.copy(), monitor, barrier, leave)
         if end.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
         self.iterations = monitor.iterations
         if not self.projects(end.w):
             return None
         return Start(end.w, end.y, end.z, end.weight, monitor.history[-1].barrier)
-
-
-def copied(start: Start) -> Start:
-    return start._replace(w=start.w.copy(), y=start.y.copy(), z=start.z.copy())

@@ -13,7 +13,6 @@ from rspace.ipm.newton import Newton
 from rspace.ipm.point import Point
 from rspace.ipm.problem import KKTSystem, Problem, Start
 from rspace.ipm.record import Status
-from rspace.ipm.tune import T
 from rspace_kernels.jit import Floats
 
 #: A point within this many tolerances is acceptable, once progress has stopped.
@@ -76,23 +75,30 @@ class _Run:
         self._restoring = isinstance(problem, Elastic)
         self._best: Solution | None = None
         self._idle = 0
+        self._resume_below = 0.0
 
     def iterate(self) -> Status:
-        point, newton = self.point, self.newton
+        point, newton, monitor = self.point, self.newton, self.monitor
         while (status := self._stop_reason()) is None:
-            step = self.barrier.step() if newton.factorize() else None
+            barrier = self.barrier
+            step = barrier.step() if newton.factorize() else None
             if step is not None:
                 trial, length = step
-                point.accept(trial)
-                newton.move_multipliers(length)
-                point.linearize(self.barrier.mu)
-                mode = "restoration" if self._restoring else self.barrier.name
-                self.monitor.record(point, newton, self.barrier.mu, length, mode)
-            if isinstance(self.barrier, Adaptive):
-                if step is None or self.barrier.stalled():
-                    self._turn_monotone()
-            elif step is None and (status := self._restore(self.barrier)) is not None:
-                break
+                newton.advance(trial, length, barrier.mu)
+                mode = "restoration" if self._restoring else barrier.name
+                monitor.record(point, newton, barrier.mu, length, mode)
+            stuck = step is None or barrier.stalled(length)
+            if point.error <= self.tol:
+                continue
+            if isinstance(barrier, Adaptive):
+                if stuck:
+                    self._turn_monotone(barrier)
+            elif stuck:
+                if (status := self._restore(barrier)) is not None:
+                    break
+            elif point.error < self._resume_below:
+                monitor.note("progress resumed, so the barrier is adaptive again")
+                self.barrier = Adaptive(point, newton, self.tol, barrier.mu)
         return status
 
     def solution(self, status: Status) -> Solution:
@@ -113,34 +119,35 @@ class _Run:
             self._idle = 0 if point.error < 0.5 * self._best.error else self._idle + 1
         if point.error <= (self._best.error if self._best else ACCEPTABLE * self.tol):
             self._best = self.solution(Status.OPTIMAL)._replace(status=Status.ACCEPTABLE)
-        if self._idle > T.get("idle", _PATIENCE):
+        if self._idle > _PATIENCE:
             return Status.ACCEPTABLE
         return self._leave(point) or self.monitor.exhausted()
 
-    def _turn_monotone(self) -> None:
+    def _turn_monotone(self, adaptive: Adaptive) -> None:
         point = self.point
-        if point.error > self.tol:
-            self.monitor.note("progress stalled, so the barrier is now monotone, with a filter")
-            mu = T.get("m0", 0.8) * point.gap / point.bound_count
-            self.barrier = Monotone(point, self.newton, self.tol, min(mu, 1.0))
-            point.refresh(self.barrier.mu)
+        self.monitor.note("progress stalled, so the barrier is now monotone, with a filter")
+        self._resume_below = 0.1 * adaptive.best[-1]
+        mu = min(1.0, 0.8 * point.gap / point.bound_count)
+        self.barrier = Monotone(point, self.newton, self.tol, mu)
+        point.refresh(self.barrier.mu)
 
     def _restore(self, barrier: Monotone) -> Status | None:
         """Move to a point of less violation that the filter allows, or say why there is none."""
         point, mu, n = self.point, barrier.mu, len(self.point.w)
         if self._restoring or point.values.primal <= self.tol:
             return Status.FAILED
-        self.monitor.note("the line search failed, so feasibility is being restored")
-        kkt, wanted = self.newton.kkt.for_restoration(), 0.9 * point.values.violation
+        self.monitor.note("the line search is stuck, so feasibility is being restored")
+        kkt, before = self.newton.kkt.for_restoration(), point.values.violation
         elastic = Elastic(point.problem, kkt, point.w, 1e-3 * math.sqrt(mu), np.ones(len(point.y)))
 
         def restored(inner: Point) -> Status | None:
             phi = point.barrier_cost(inner.w[:n], elastic.cost, mu)
-            done = elastic.violation <= wanted and barrier.search.allows(elastic.violation, phi)
+            left = elastic.violation
+            done = left <= 0.1 * before and barrier.search.allows(left, phi)
             return Status.OPTIMAL if done else None
 
         start = elastic.start(max(mu, 1e-3 * point.values.primal))
-        run = _Run(elastic, elastic, start, self.monitor, Monotone.name, restored)
+        run = _Run(elastic, elastic, start, self.monitor, Adaptive.name, restored)
         status = run.iterate()
         if status not in (Status.OPTIMAL, Status.ACCEPTABLE):
             return status
@@ -150,8 +157,8 @@ class _Run:
         point.refresh(mu)
         point.z[:] = mu * point.nearness
         point.linearize(mu)
-        if point.values.violation > wanted and point.values.primal > ACCEPTABLE * self.tol:
+        if point.values.violation > 0.9 * before and point.values.primal > ACCEPTABLE * self.tol:
             return Status.INFEASIBLE
-        barrier.search.reset(mu)
+        self.barrier = Monotone(point, self.newton, self.tol, mu)
         self.monitor.note("feasibility improved, so the main iteration goes on")
         return None

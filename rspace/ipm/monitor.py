@@ -40,7 +40,7 @@ class Monitor:
             point.complementarity,
             mu,
             length,
-            newton.dual_length,
+            newton.direction.dual_length,
             newton.delta_w,
             newton.refinements,
             newton.kkt.condition() if asked else math.nan,

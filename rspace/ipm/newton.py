@@ -2,94 +2,169 @@
 
 import numpy as np
 
-from rspace.ipm.point import Point
+from rspace.ipm.point import Point, Trial
 from rspace.ipm.problem import KKTSystem
 from rspace.ipm.refinement import Refiner
 from rspace.ipm.tune import T
 from rspace_kernels import vectors
+from rspace_kernels.jit import Ints
 
-#: The dual regularization. It is part of the system, so dependent rows need no special case.
+#: The least dual regularization. It is part of the system, so dependent rows are no special case.
 DELTA_C = 1e-10
 _FIRST_DELTA_W, _LEAST_DELTA_W, _LARGEST_DELTA_W = 1e-4, 1e-20, 1e30
+#: Steps are refined to this share of the error, or of `_ROUGH`, whichever is less.
+_ACCURACY, _ROUGH = 1e-2, 1e-2
+_TO_BOUNDARY = 0.995
+_SADDLE_PATIENCE, _NUDGE = 4, 0.05
+
+
+class _Direction:
+    """A right-hand side, its solution [dw, dy], and the step dz of the bound multipliers."""
+
+    def __init__(self, n: int, m: int) -> None:
+        self.rhs, self.step = np.empty(n + m), np.empty(n + m)
+        self.aim, self.dz = np.empty((2, n)), np.empty((2, n))
+        self.primal_length = self.dual_length = 0.0
 
 
 class Newton:
-    """Holds the step [dw, dy], the step dz of the bound multipliers, and their longest lengths."""
+    """Finds `direction`, with the longest lengths that keep a share of every gap and multiplier."""
 
     def __init__(self, point: Point, kkt: KKTSystem, tol: float) -> None:
         self.point, self.kkt, self._tol = point, kkt, tol
         n, m = len(point.w), len(point.y)
-        self.rhs, self.step = np.empty(n + m), np.zeros(n + m)
-        self.dy, self.dz, self._aim = self.step[n:], np.empty((2, n)), np.empty((2, n))
-        self._delta_c = np.full(m, T.get("dc", DELTA_C))
+        self.direction, self._spare = _Direction(n, m), _Direction(n, m)
+        self._delta_c = np.maximum(point.problem.softness, DELTA_C)
         self._delta_c[: kkt.exact_rows] = 0.0
-        self._refiner = Refiner(kkt, point.fixed, n + m)
+        self.hold(point.fixed)
         self.delta_w = self._last_delta_w = 0.0
-        self.primal_length = self.dual_length = 0.0
-        self.refinements = 0
+        self.refinements = self._shifts_in_a_row = 0
+        self._trusted = False  # the last solution that was checked needed no refinement, by far
+
+    def hold(self, variables: Ints) -> None:
+        """Treat these as the fixed variables."""
+        self.refiner = Refiner(self.kkt, variables, len(self.direction.step))
 
     def factorize(self) -> bool:
-        """Factorize with the least shift that gives the right inertia (Waechter and Biegler, IC)."""
-        self.delta_w, self.refinements, last = 0.0, 0, self._last_delta_w
-        self.point.watch.lap("other")
-        while not self.kkt.factorize(self.point.sigma, self.delta_w, self._delta_c):
+        """Use the least shift that gives the right inertia (Waechter and Biegler, algorithm IC)."""
+        point, last = self.point, self._last_delta_w
+        point.watch.lap("other")
+        self.delta_w, self.refinements = 0.0, 0
+        # With only the rows left to satisfy, a shift stops the point drifting along flat valleys.
+        least = _FIRST_DELTA_W if point.optimality <= self._tol < point.values.primal else 0.0
+        while not self.kkt.factorize(point.sigma, max(least, self.delta_w), self._delta_c):
             if self.delta_w == 0.0:
                 self.delta_w = (
-                    max(_LEAST_DELTA_W, last / 3.0) if last else T.get("dw", _FIRST_DELTA_W)
+                    max(_LEAST_DELTA_W, last / T.get("dec", 3.0)) if last else _FIRST_DELTA_W
                 )
             else:
-                self.delta_w *= 8.0 if last else 100.0
+                self.delta_w *= T.get("inc", 8.0) if last else T.get("inc0", 100.0)
+            T["fac"] = T.get("fac", 0) + 1
             if self.delta_w > _LARGEST_DELTA_W:
                 return False
+        T["fac"] = T.get("fac", 0) + 1
         self._last_delta_w = self.delta_w or last
+        self._shifts_in_a_row = self._shifts_in_a_row + 1 if self.delta_w else 0
         return True
 
     def predict(self) -> tuple[float, float, float]:
         """Solve for the affine step. Return its two lengths and the duality gap at its end."""
-        point = self.point
-        vectors.affine_rhs(point.gradient, point.c, self.rhs)
-        point.watch.lap("other")
-        self._refiner.solve_roughly(self.rhs, self.step)
-        point.watch.lap("solve")
-        primal, dual, linear, square = vectors.affine_reach(point.z, point.nearness, self.step)
+        point, direction = self.point, self.direction
+        vectors.affine_rhs(point.gradient, point.c, direction.rhs)
+        self._solve_roughly(direction)
+        primal, dual, linear, square = vectors.affine_reach(point.z, point.nearness, direction.step)
         primal, dual = 1.0 / primal, 1.0 / dual
         gap = (1.0 - dual) * point.gap + (primal - dual) * linear
         return primal, dual, max(0.0, gap - primal * dual * (linear + square))
 
     def correct(self, mu: float, second_order: float) -> None:
         """After `predict`, aim at mu with that share of the affine step's second-order term."""
-        point = self.point
-        vectors.centre_rhs(
-            point.z, point.nearness, mu, second_order, self.step, self._aim, self.rhs
-        )
+        point, d = self.point, self.direction
+        vectors.centre_rhs(point.z, point.nearness, mu, second_order, d.step, d.aim, d.rhs)
         self.solve(mu)
 
     def aim(self, mu: float) -> None:
         """Solve for the plain Newton step of the barrier problem."""
-        vectors.affine_rhs(self.point.gradient, self.point.c, self.rhs)
-        self.step.fill(0.0)
+        vectors.affine_rhs(self.point.gradient, self.point.c, self.direction.rhs)
+        self.direction.step.fill(0.0)
         self.correct(mu, 0.0)
 
-    def solve(self, mu: float) -> None:
-        """Solve with `rhs`, and find the lengths that keep a fraction of each gap."""
-        point = self.point
-        point.watch.lap("other")
-        tolerance = T.get("rt", 1e-2) * max(self._tol, min(point.error, T.get("rcap", 1e-2)))
-        self.refinements += self._refiner.solve(self.rhs, self.step, tolerance)
-        point.watch.lap("solve")
-        primal, dual = vectors.bound_steps(point.z, point.nearness, self._aim, self.step, self.dz)
-        fraction = min(T.get("taumax", 1.0), max(T.get("tau", 0.99), 1.0 - mu))
-        self.primal_length = fraction / max(fraction, primal)
-        self.dual_length = fraction / max(fraction, dual)
+    def lengthen(self, mu: float) -> bool:
+        """Try Gondzio's centrality correction, and keep it if the step gets longer."""
+        point, old, new = self.point, self.direction, self._spare
+        primal, dual = (min(1.0, 1.5 * a + 0.2) for a in (old.primal_length, old.dual_length))
+        vectors.outlier_rhs(
+            *(point.z, point.nearness, mu, primal, dual),
+            *(old.step, old.aim, old.rhs, new.aim, new.rhs),
+        )
+        T["extra"] = T.get("extra", 0) + 1
+        self._solve_roughly(new)
+        self._find_lengths(new, mu)
+        if not new.primal_length * new.dual_length > 1.02 * old.primal_length * old.dual_length:
+            return False
+        self.direction, self._spare = new, old
+        return True
 
-    def move_multipliers(self, length: float) -> None:
-        """Follow a primal step of the given length."""
-        point = self.point
-        ay = {
-            0: length,
-            1: self.dual_length,
-            2: max(length, self.dual_length),
-            3: min(length, self.dual_length),
-        }[T.get("ay", 0)]
-        vectors.accumulate(point.y, ay, self.dy)
-        vectors.accumulate(point.z.ravel(), self.dual_length, self.dz.ravel())
+    def solve(self, mu: float) -> None:
+        """Solve, without refinement, for the right-hand side that `direction` holds."""
+        self._solve_roughly(self.direction)
+        self._find_lengths(self.direction, mu)
+
+    def refine(self, mu: float) -> None:
+        """Check the direction against the uncondensed equations, and improve it if need be."""
+        point, direction = self.point, self.direction
+        if self._trusted and point.error > _ROUGH:
+            return
+        tolerance = _ACCURACY * max(self._tol, min(point.error, _ROUGH))
+        point.watch.lap("other")
+        steps = self.refiner.refine(direction.rhs, direction.step, tolerance)
+        point.watch.lap("solve")
+        self._trusted = not steps and self.refiner.residual < 1e-4 * tolerance
+        if steps:
+            self.refinements += steps
+            self._find_lengths(direction, mu)
+
+    def leave_saddle(self, mu: float) -> bool:
+        """After a run of shifts, add a move along the most negative curvature. Tell if it did.
+
+        Twin units start alike and stay alike, so no gradient leads off a saddle between them, and
+        the shift that it needs slows every other direction.
+        """
+        patience = T.get("sp", _SADDLE_PATIENCE)
+        if not self._shifts_in_a_row or self._shifts_in_a_row % patience:
+            return False
+        point, direction, probe = self.point, self.direction, self._spare
+        n = len(point.w)
+        probe.step[:n], probe.rhs[n:] = np.sin(np.arange(1.0, n + 1) ** 2), 0.0
+        for _ in range(T.get("si", 8)):  # inverse iteration
+            probe.rhs[:n] = probe.step[:n] / (abs(probe.step[:n]).max() or 1.0)
+            self._solve_roughly(probe)
+        move = probe.step[:n]
+        # A shift alone would give this quotient; a smaller one shows negative curvature.
+        if not vectors.dot(move, probe.rhs) < 0.9 * self.delta_w * vectors.dot(move, move):
+            return False
+        reach = max(
+            abs(move).max() / T.get("nudge", _NUDGE), 2.0 * (abs(move) * point.nearness).max()
+        )
+        sign = np.copysign(1.0, vectors.dot(move, direction.step))
+        vectors.accumulate(direction.step, sign / reach, probe.step)
+        self._find_lengths(direction, mu)
+        return True
+
+    def advance(self, trial: Trial, length: float, mu: float) -> None:
+        """Move the point to the trial last tried, which lies at `length` along the direction."""
+        point, direction = self.point, self.direction
+        point.accept(trial)
+        vectors.accumulate(point.y, length, direction.step[len(point.w) :])
+        vectors.accumulate(point.z.ravel(), direction.dual_length, direction.dz.ravel())
+        point.linearize(mu)
+
+    def _solve_roughly(self, direction: _Direction) -> None:
+        self.point.watch.lap("other")
+        self.refiner.solve_roughly(direction.rhs, direction.step)
+        self.point.watch.lap("solve")
+
+    def _find_lengths(self, d: _Direction, mu: float) -> None:
+        primal, dual = vectors.bound_steps(self.point.z, self.point.nearness, d.aim, d.step, d.dz)
+        share = max(T.get("tau", _TO_BOUNDARY), 1.0 - mu)
+        d.primal_length, d.dual_length = share / max(share, primal), share / max(share, dual)

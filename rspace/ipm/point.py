@@ -8,6 +8,7 @@ import numpy as np
 from rspace.ipm.problem import PINNED, Problem, Start
 from rspace.ipm.record import Stopwatch
 from rspace_kernels import vectors
+from rspace_kernels.jit import Floats
 from rspace_kernels.vectors import FAR, NARROW, PRESENT
 
 #: The duality gap may be this many tolerances of the cost. The scaled test alone is too loose
@@ -53,7 +54,7 @@ class Point:
         self.values = self._evaluate(self.w, self.c)
         self.linearize(mu)
 
-    def try_step(self, step: vectors.Floats, length: float) -> Trial:
+    def try_step(self, step: Floats, length: float) -> Trial:
         vectors.combine(self.w, length, step, self.trial_w)
         self.watch.lap("other")
         return self._evaluate(self.trial_w, self.trial_c)
@@ -77,8 +78,8 @@ class Point:
         self.residual = max(self.values.primal, self.dual)
         self.finite = self.values.finite and math.isfinite(mean_size)
         self.gap_allowed = GAP_TOLERANCES * self.weight * max(1.0, abs(self.values.cost))
-        errors = self.residual, self.complementarity, self.gap / self.gap_allowed
-        self.error = max(errors) if self.finite else math.inf
+        self.optimality = max(self.dual, self.complementarity, self.gap / self.gap_allowed)
+        self.error = max(self.optimality, self.values.primal) if self.finite else math.inf
 
     def barrier_error(self, mu: float) -> float:
         """Return the error in the optimality conditions of the barrier problem."""
@@ -89,10 +90,10 @@ class Point:
         """Return a barrier small enough to meet `tol`. Smaller ones only spoil the conditioning."""
         return tol * min(0.1, 0.5 * self.gap_allowed / self.bound_count)
 
-    def barrier_cost(self, w: vectors.Floats, cost: float, mu: float) -> float:
+    def barrier_cost(self, w: Floats, cost: float, mu: float) -> float:
         return self.weight * cost - mu * vectors.log_barrier(self.bounds, w)
 
-    def _evaluate(self, w: vectors.Floats, c: vectors.Floats) -> Trial:
+    def _evaluate(self, w: Floats, c: Floats) -> Trial:
         cost = self.problem.evaluate(w, c)
         self.watch.lap("derivatives")
         return Trial(cost, *vectors.norms(c))

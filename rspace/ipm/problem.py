@@ -13,6 +13,9 @@ class Problem(Protocol):
 
     bounds: Floats  # (2, n)
     rows: int  # m
+    #: (m,): the least delta_c of each row. A steep row needs more than the usual, or its weight
+    #: in a condensed matrix would round away all other curvature.
+    softness: Floats
 
     def evaluate(self, w: Floats, c: Floats) -> float:
         """Write c(w) and return the cost, or NaN to refuse the point.
@@ -69,3 +72,6 @@ class Start(NamedTuple):
     z: Floats  # (2, n): of the lower and the upper bounds, 0 where there is none
     weight: float
     mu: float
+
+    def copy(self) -> "Start":
+        return self._replace(w=self.w.copy(), y=self.y.copy(), z=self.z.copy())

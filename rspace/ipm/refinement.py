@@ -21,6 +21,7 @@ class Refiner:
     def __init__(self, kkt: KKTSystem, fixed: Ints, size: int) -> None:
         self._kkt, self._fixed = kkt, fixed
         self._residual = np.empty(size)
+        self.residual = math.nan  # the largest that the last refinement left
         self._basis: list[tuple[Floats, Floats]] = []
 
     def solve_roughly(self, rhs: Floats, x: Floats) -> None:
@@ -28,10 +29,13 @@ class Refiner:
         x[self._fixed] = 0.0
 
     def solve(self, rhs: Floats, x: Floats, tolerance: float) -> int:
-        """Write x, to a residual of `tolerance` if that can be had. Return the steps taken."""
+        self.solve_roughly(rhs, x)
+        return self.refine(rhs, x, tolerance)
+
+    def refine(self, rhs: Floats, x: Floats, tolerance: float) -> int:
+        """Improve x, to a residual of `tolerance` if that can be had. Return the steps taken."""
         residual = self._residual  # K x - rhs
         rhs[self._fixed] = 0.0
-        self.solve_roughly(rhs, x)
         self._multiply(x, residual)
         _, largest = vectors.accumulate(residual, -1.0, rhs)
         squares: list[float] = []
@@ -53,6 +57,7 @@ class Refiner:
             vectors.accumulate(x, share, direction)
             before, largest = largest, vectors.accumulate(residual, share, image)[1]
             slow = slow + 1 if largest > 0.9 * before else 0
+        self.residual = largest
         return len(squares)
 
     def _multiply(self, x: Floats, out: Floats) -> None:

@@ -3,15 +3,19 @@
 import numpy as np
 
 from rspace.ipm.barrier import Adaptive
-from rspace.ipm.loop import Solution
-from rspace.ipm.newton import Newton
+from rspace.ipm.loop import Solution, minimize
+from rspace.ipm.monitor import Monitor
 from rspace.ipm.point import Point
 from rspace.ipm.problem import PINNED, KKTSystem, Problem, Start
-from rspace.ipm.record import Stopwatch
+from rspace.ipm.record import Status, Stopwatch
+from rspace.ipm.refinement import Refiner
+from rspace.options import Options
 from rspace_kernels.jit import Floats
 
-_POLISHED, _MOST_STEPS = 1e-11, 25
-_RESIDUAL = 1e-12
+_POLISHED, _MOST_STEPS = 1e-13, 30
+_DELTA_C, _RESIDUAL = 1e-10, 1e-11
+#: The first shift that gives the right inertia is taken. Flat directions need one, against rounding.
+_SHIFTS = 1e-13, 1e-11, 1e-9, 1e-7
 
 
 class Response:
@@ -19,44 +23,53 @@ class Response:
 
     The exact one holds each active bound and drops the others. The other keeps the barrier's
     curvatures. They agree unless the optimum is degenerate in a way that matters to the answer.
+
+    regular: whether both have the inertia of a minimum.
     """
 
     def __init__(
         self, problem: Problem, systems: tuple[KKTSystem, KKTSystem], solution: Solution
     ) -> None:
-        w, y, z = solution.w.copy(), solution.y.copy(), solution.z.copy()
-        point = Point(problem, Start(w, y, z, solution.weight, 0.0), Stopwatch())
-        self._smooth, self._exact = (Newton(point, kkt, _POLISHED) for kkt in systems)
-        self.size = len(w) + len(y)
-        self._polish(point)
-        factorized = self._smooth.factorize()
+        point = Point(problem, _polish(problem, systems[0], solution), Stopwatch())
+        n, self.size, self.regular = len(point.w), len(point.w) + len(point.y), True
+        self._smooth = self._factorize(systems[0], point.sigma)
         # A step towards zero complementarity closes an active gap, and leaves the others alone.
-        self._smooth.rhs[: len(w)], self._smooth.rhs[len(w) :] = point.z[1] - point.z[0], 0.0
-        step = self._solve(self._smooth, self._smooth.rhs)[: len(w)]
-        closing = np.maximum(-step * point.nearness[0], step * point.nearness[1]) > 0.5
-        point.sigma[closing] = PINNED
-        point.sigma[point.sigma < PINNED] = 0.0
-        self._exact.hold(np.flatnonzero(point.sigma))
-        factorized &= self._exact.factorize()
-        #: Whether both systems had the inertia of a strict minimum, with no shift.
-        self.regular = factorized and not (self._smooth.delta_w or self._exact.delta_w)
+        rhs = np.append(point.z[1] - point.z[0], 0.0 * point.y)
+        step = _solve(self._smooth, rhs)[:n]
+        held = np.maximum(-step * point.nearness[0], step * point.nearness[1]) > 0.5
+        held[point.fixed] = True
+        self._exact = self._factorize(systems[1], PINNED * held)
 
     def solve(self, rhs: Floats) -> tuple[Floats, Floats]:
         """Return inv(K) rhs by the exact system and by the other. K is symmetric."""
-        return self._solve(self._exact, rhs), self._solve(self._smooth, rhs)
+        return _solve(self._exact, rhs), _solve(self._smooth, rhs)
 
-    def _polish(self, point: Point) -> None:
-        """Lower the barrier further, so that active and inactive bounds stand well apart."""
-        newton = self._smooth
-        barrier = Adaptive(point, newton, _POLISHED, 0.0)
-        for _ in range(_MOST_STEPS):
-            if point.complementarity <= _POLISHED or not newton.factorize() or newton.delta_w:
-                return
-            if (step := barrier.step()) is None:
-                return
-            newton.advance(*step, barrier.mu)
+    def _factorize(self, kkt: KKTSystem, sigma: Floats) -> Refiner:
+        delta_c = np.full(self.size - len(sigma), _DELTA_C)
+        self.regular &= any(kkt.factorize(sigma, shift, delta_c) for shift in _SHIFTS)
+        return Refiner(kkt, np.flatnonzero(sigma >= PINNED), self.size)
 
-    def _solve(self, newton: Newton, rhs: Floats) -> Floats:
-        out = np.empty(self.size)
-        newton.refiner.solve(rhs.copy(), out, _RESIDUAL * abs(rhs).max())
-        return out
+
+def _polish(problem: Problem, kkt: KKTSystem, solution: Solution) -> Start:
+    """Lower the barrier further, so that active and inactive bounds stand well apart."""
+    best = Start(solution.w, solution.y, solution.z, solution.weight, 0.0).copy()
+    least = np.inf
+
+    def keep_best(point: Point) -> Status | None:
+        nonlocal best, least
+        if point.residual <= max(10.0 * solution.error, 1e-8) and point.complementarity < least:
+            best = best._replace(w=point.w, y=point.y, z=point.z).copy()
+            least = point.complementarity
+        return Status.OPTIMAL if least <= _POLISHED else None
+
+    monitor = Monitor(Options(tol=0.1 * _POLISHED, max_iter=_MOST_STEPS), Stopwatch())
+    end = minimize(problem, kkt, best.copy(), monitor, Adaptive.name, keep_best)
+    if end.status == Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    return best._replace(w=end.w, y=end.y, z=end.z) if end.error <= _POLISHED else best
+
+
+def _solve(refiner: Refiner, rhs: Floats) -> Floats:
+    out = np.empty(len(rhs))
+    refiner.solve(rhs.copy(), out, _RESIDUAL * abs(rhs).max())
+    return out

@@ -10,7 +10,7 @@ FIRST_BARRIER = 0.1
 
 
 def cold_start(problem: Problem, w: Floats, weight: float, push: float) -> Start:
-    """Move w inside its bounds by the fraction `push`, with bound multipliers 1 and others 0."""
+    """Move w inside its bounds by the fraction `push`, with no multipliers on the rows."""
     z = np.empty_like(problem.bounds)
     vectors.push_inside(problem.bounds, push, w, z)
     return Start(w, np.zeros(problem.rows), z, weight, FIRST_BARRIER)

@@ -1,54 +1,55 @@
-"""Try one strategy after another until a solve ends well, and say what happened."""
+"""Try one strategy after another, until a solve ends well or its failure is explained."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import NamedTuple
-
-from rspace.ipm.loop import Leave, Solution, stay
+from rspace.ipm.loop import Solution, stay
 from rspace.ipm.monitor import Monitor
+from rspace.ipm.point import Point
 from rspace.ipm.problem import Start
 from rspace.ipm.record import Status
-from rspace.ipm.tune import T
+from rspace.opf.diagnosis import LeastViolation
 from rspace.opf.methods import Method
-from rspace.opf.start import case_start, smooth_start
+from rspace.opf.start import case_start, smooth_start, start_near
 
 _STARTS = {"smooth": smooth_start, "case": case_start}
-_WARM_ITERATIONS = 30
+_UNSOLVED = (Status.FAILED, Status.INFEASIBLE)
+_CONVERGED = (Status.OPTIMAL, Status.ACCEPTABLE)
+#: A warm start that is not near its end after so many iterations is no better than a cold one.
+_WARM_ITERATIONS, _NEAR_END = 25, 1e-5
 
 
-class _Attempt(NamedTuple):
-    start: Callable[[], Start]
-    barrier: str
-    leave: Leave
-    reason: str  # why this attempt follows the one before
-
-
-def solve_model(method: Method, monitor: Monitor, warm: Start | None) -> Solution:
-    """Return the first solution that is final, or else the best of all attempts."""
-    found: list[Solution] = []
-    for attempt in _attempts(method, monitor, warm):
-        if found:
-            if (limit := monitor.exhausted()) is not None:
-                return found[-1]._replace(status=limit)
-            monitor.note(attempt.reason)
-        found.append(method.run(attempt.start(), monitor, attempt.barrier, attempt.leave))
-        was_warm = warm is not None and len(found) == 1
-        if found[-1].status not in (Status.FAILED, *(Status.INFEASIBLE,) * was_warm):
-            break
-    return found[-1]
-
-
-def _attempts(method: Method, monitor: Monitor, warm: Start | None) -> Iterator[_Attempt]:
+def solve_model(method: Method, monitor: Monitor, warm: Start | None) -> tuple[Solution, str]:
+    """Return the last solution, and the reason in words if it is infeasible."""
     options, model = monitor.options, method.model
+
+    def going_badly(point: Point) -> Status | None:
+        patience = _WARM_ITERATIONS * (2 if point.error < _NEAR_END else 1)
+        return Status.FAILED if monitor.iterations >= patience else None
+
+    def stopped(last: Solution, next_strategy: str) -> Solution | None:
+        if (limit := monitor.exhausted()) is not None:
+            return last._replace(status=limit)
+        monitor.note(next_strategy)
+        return None
+
     if warm is not None:
-        yield _Attempt(
-            lambda: warm._replace(w=warm.w.copy(), y=warm.y.copy(), z=warm.z.copy()),
-            options.barrier,
-            lambda point: Status.FAILED if monitor.iterations >= _WARM_ITERATIONS else None,
-            "",
-        )
-    first = partial(_STARTS[options.start], model)
-    yield _Attempt(first, options.barrier, stay, "the warm start went badly, so this is a cold one")
-    if T.get("retry", 1) and (options.start, options.barrier) != ("smooth", "monotone"):
-        reason = "the iteration failed, so it starts again with the monotone barrier"
-        yield _Attempt(partial(smooth_start, model), "monotone", stay, reason)
+        last = method.run(warm.copy(), monitor, options.barrier, going_badly)
+        if last.status not in (*_UNSOLVED, Status.ACCEPTABLE):
+            return last, ""
+        if end := stopped(last, "the warm start went badly, so a cold one follows"):
+            return end, ""
+    last = method.run(_STARTS[options.start](model), monitor, options.barrier, stay)
+    if last.status not in _UNSOLVED:
+        return last, ""
+    if end := stopped(last, "the iteration failed, so a point of least violation is sought"):
+        return end, ""
+    try:
+        least = LeastViolation(model.network, model.load, monitor)
+    except KeyboardInterrupt:
+        return last._replace(status=Status.INTERRUPTED), ""
+    if least.status in _CONVERGED and not least.feasible:
+        return last._replace(status=Status.INFEASIBLE), least.describe()
+    if least.status not in (*_CONVERGED, *_UNSOLVED):
+        return last._replace(status=least.status), ""
+    if end := stopped(last, "the iteration starts again from there, with the monotone barrier"):
+        return end, ""
+    last = method.run(start_near(model, least.w), monitor, "monotone", stay)
+    return last._replace(status=Status.FAILED if last.status in _UNSOLVED else last.status), ""

@@ -12,6 +12,8 @@ from rspace_kernels.vectors import FAR
 
 #: The file's reference bus stays the slack if it is at least this good beside the best one.
 _GOOD_ENOUGH = 0.3
+#: A flow row is as steep as its admittance. This caps its weight in the condensed matrix at 4e14.
+_SOFT = 1e-14
 
 
 class Network:
@@ -40,6 +42,9 @@ class Network:
             *(supplies.starts.astype(np.uint32), rows.astype(np.uint32)),
             *(supplies.coefficients, supplies.split.cost),
         )
+        self.softness, flow_rows = np.zeros(self.rows), wiring.grid[0][:, 2].astype(np.intp)
+        self.softness[flow_rows] = self.softness[flow_rows + 1] = _SOFT * wiring.natural[0] ** 2
+        self.softness[:2] = 0.0  # where the branches without a rating wrote
         self.couplings = self._couple(rows)
         on = self.row_of >= 0
         self._demand = np.empty(self.voltages)

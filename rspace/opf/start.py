@@ -23,12 +23,20 @@ def smooth_start(model: ACModel) -> Start:
     w[1 : network.voltages : 2] = _smooth_magnitudes(network)
     lower, upper = network.bounds[:, network.unit_slice]
     w[network.unit_slice] = np.where(upper - lower < PRESENT, 0.5 * (lower + upper), 0.0)
-    return _finish(model, w, push=T.get("push", 0.1))
+    start = _finish(model, w, push=0.1)
+    # Multipliers that match their slacks' let the flow limits restrain even the first step.
+    slacks = start.z[:, network.unit_slice.stop :]
+    start.y[network.voltages :] = T.get("ys", 1.0) * (slacks[1] - slacks[0])
+    return start
 
 
 def case_start(model: ACModel) -> Start:
     """Start from the voltages and outputs in the file."""
-    return _finish(model, case_point(model.network, model.network.case), push=0.01)
+    return start_near(model, case_point(model.network, model.network.case))
+
+
+def start_near(model: ACModel, w: Floats) -> Start:
+    return _finish(model, w, push=0.01)
 
 
 def case_point(network: Network, case: Case) -> Floats:
