@@ -11,12 +11,16 @@ when node j is eliminated. A diagonal block D is replaced by its exchange, the m
 the given part of D p = r to the rest. That is inv(D) if nothing is held, and D if both are.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from rspace_kernels.elements import PF, PT, QF, QT, three
 from rspace_kernels.jit import Floats, Ints, element, kernel
 from rspace_kernels.simd import load4, load8, loader, shuffler, splat8, store
 
+Flags = NDArray[np.bool_]
 Columns = tuple[Ints, Ints]
 Block = tuple[float, float, float, float]
 
@@ -31,7 +35,7 @@ load_mirrored = loader(8, [4, 6, 5, 7, 0, 2, 1, 3])
 
 
 @element
-def block_at(array: Floats, at: int) -> Block:
+def block_at(array: Floats, at: Any) -> Block:
     """Read a row-major block from a flat array."""
     return array[at], array[at + 1], array[at + 2], array[at + 3]
 
@@ -87,7 +91,7 @@ def factorize(
     columns: Columns,
     by_row: tuple[Ints, Ints, Ints],
     edges: tuple[Ints, Ints],
-    held: Ints,
+    held: Flags,
     blocks: Floats,
     factor: Floats,
     inverse: Floats,
@@ -133,7 +137,7 @@ def factorize(
 
 @kernel
 def solve(
-    columns: Columns, held: Ints, factor: Floats, side: int, p: Floats, r: Floats, y: Floats
+    columns: Columns, held: Flags, factor: Floats, side: int, p: Floats, r: Floats, y: Floats
 ) -> None:
     """Complete p and r (2N,) so that G p = r, or G' p = r if `side` is 1. y (2N,) is scratch."""
     starts, rows = columns
@@ -180,7 +184,7 @@ def residual(
         y[i] = -r[i]
     for k in range(nodes + 2 * edges):
         if k < nodes:
-            row = column = k
+            row = column = np.int64(k)
         elif k < nodes + edges:
             row, column = np.int64(high[k - nodes]), np.int64(low[k - nodes])
         else:

@@ -14,7 +14,7 @@ import numpy as np
 
 from rspace_kernels.elements import LIMIT_F, dot3, three
 from rspace_kernels.jit import Floats, Ints, element, kernel
-from rspace_kernels.lu import Block, Columns, block_at, load_mirrored, load_pair, products
+from rspace_kernels.lu import Block, Columns, Flags, block_at, load_mirrored, load_pair, products
 from rspace_kernels.simd import load4, load8, loader, shuffler, splat4, splat8, splatter, store
 
 LANES = 32
@@ -45,7 +45,7 @@ def carry(
     columns: Columns,
     by_row: tuple[Ints, Ints, Ints],
     edges: tuple[Ints, Ints],
-    held: Ints,
+    held: Flags,
     factor: Floats,
     half: Floats,
     weights: Floats,
@@ -143,7 +143,7 @@ def _pivot(exchange: Block, held: tuple[bool, bool], v: Pair, y: Pair) -> tuple[
 def ascend(
     columns: Columns,
     parent: Ints,
-    held: Ints,
+    held: Flags,
     factor: Floats,
     curvature: tuple[Floats, Floats, Floats],
     entries: Entries,
@@ -176,7 +176,7 @@ def ascend(
         if not place[node]:
             continue
         flags, own = (held[2 * node], held[2 * node + 1]), starts[node]
-        blocks += 3 * np.int64(starts[node + 1] - own)
+        blocks += 3 * int(starts[node + 1] - own)
         for tile in range(0, width, LANES):
             at = place[node] * size + tile
             v, y = _get(kept, at + _V * width, width), _get(kept, at + _Y * width, width)
@@ -224,7 +224,7 @@ def pack(
 @kernel
 def descend(
     route: tuple[Ints, Ints, Ints, Floats],
-    held: Ints,
+    held: Flags,
     outputs: tuple[Ints, Ints, Ints, Floats],
     place: Ints,
     kept: Floats,

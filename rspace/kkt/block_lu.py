@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rspace.kkt.pattern import Pattern
-from rspace.kkt.split import Flags
 from rspace_kernels import lu
 from rspace_kernels.jit import Floats, Ints
+from rspace_kernels.lu import Flags
 from rspace_kernels.model import Derivatives
 from rspace_kernels.simd import aligned
 
@@ -44,10 +44,8 @@ class BlockLU:
     def refactorize(self) -> bool:
         """Factorize `blocks`. Return False if G_x is singular or not finite."""
         pattern, self.pivoted = self.pattern, None
-        lu.factorize(
-            *(pattern.columns, pattern.by_row, pattern.edges),
-            *(self.held, self.blocks, self.factor, *self._scratch),
-        )
+        graph = pattern.columns, pattern.by_row, pattern.edges
+        lu.factorize(*graph, self.held, self.blocks, self.factor, *self._scratch)
         if self._try_solve():
             return True
         if not np.isfinite(self.blocks).all():

@@ -23,34 +23,37 @@ from scipy.linalg import cho_solve, lapack
 
 from rspace.ipm.newton import DELTA_C
 from rspace.ipm.record import Stopwatch
-from rspace.ipm.tune import T
 from rspace.kkt.condensed import CondensedSystem, Structure
 from rspace.kkt.full import FullSystem
 from rspace.kkt.split import Split
 from rspace_kernels.jit import Floats, Ints
 
 #: A row is stiff if its weight times its squared norm is above this.
-STIFF = T.get("stiff", 1e7)
+STIFF = 1e8
 #: A stiff row adds at most this to the norm of H.
-CAP = T.get("cap", 1e11)
+CAP = 1e9
+#: Beyond the cap, a weight counts for at most this many times the cap. Rows may then be dependent.
+_RIGIDITY = 1e8
+#: The weight of a fixed state. The caller's refinement removes what it still moves.
+_FIXED = 1e14
 
 
 class Inputs(NamedTuple):
     """The entries of S (4N, n_u), by rising control."""
 
-    index: Ints
+    index: Ints  # type: ignore[assignment]
     control: Ints
     coefficient: Floats
 
 
 class StiffRows(NamedTuple):
-    """Row i of C (k, 4N) has coefficient[i] at index[i], all at one node or one edge's ends.
+    """Row i of C (k, 4N) has the four `coefficient[i]` at `index[i]`, on one node or edge.
 
     The last rows are the limit rows `limits` of the model.
     """
 
-    index: Ints  # (k, 4)
-    coefficient: Floats  # (k, 4)
+    index: Ints  # type: ignore[assignment]
+    coefficient: Floats
     weight: Floats
     limits: Ints
 
@@ -88,14 +91,15 @@ class ReducedSystem(CondensedSystem):
         if self._singular:
             return self.for_restoration().factorize(sigma, delta_w, np.maximum(delta_c, DELTA_C))
 
-        weights = 1.0 / np.where(merged != 0.0, merged, DELTA_C**2)
+        # A row with no supply is regularized as in the full system, since it may be redundant.
+        weights = 1.0 / np.where(merged != 0.0, merged, DELTA_C)
         slots = self.split.slots[self._supplies]
         own = np.concatenate([np.zeros(len(self.split.slots)), linked])
         own[self._supplies] = weights[slots]
         loose = np.abs(merged[slots]) > 1.0
         self._loose = self._supplies[loose], slots[loose], weights[slots[loose]]
         weights[self._free] = 0.0
-        diagonal = self.diagonal.copy()
+        diagonal = np.where(self.split.fixed, _FIXED, self.diagonal)
         self._weights, self.stiff = weights, self._take_stiff_rows(diagonal, weights)
         self.assemble(diagonal, self.stiffness)
         sizes = self.reduce(weights, own, self.stiff)
@@ -107,10 +111,8 @@ class ReducedSystem(CondensedSystem):
     def _take_stiff_rows(self, diagonal: Floats, weights: Floats) -> StiffRows:
         """Move the stiff rows' weights out of the arguments and of `stiffness`."""
         voltages, sizes = self.exact_rows, self.row_sizes()
-        bounds = np.flatnonzero(self._free & (diagonal[:voltages] > T.get("sb", STIFF)))
-        supplies = np.flatnonzero(
-            weights * (1.0 + sizes[:voltages] ** T.get("sp", 1)) > T.get("ss", STIFF)
-        )
+        bounds = np.flatnonzero(self._free & (diagonal[:voltages] > STIFF))
+        supplies = np.flatnonzero(weights * (1.0 + sizes[:voltages]) > STIFF)
         limits = voltages + np.flatnonzero(self.stiffness[voltages:] * sizes[voltages:] > STIFF)
         weight = np.concatenate([diagonal[bounds], weights[supplies], self.stiffness[limits]])
         diagonal[bounds] = weights[supplies] = self.stiffness[limits] = 0.0
@@ -127,20 +129,17 @@ class ReducedSystem(CondensedSystem):
         return StiffRows(index, coefficient, weight, limits)
 
     def _factorize_dense(self, sizes: Floats) -> bool:
-        weight = self.stiff.weight
-        self._capped = np.minimum(weight, CAP / (sizes + 1e-30))
-        self._capped = np.minimum(self._capped, 1.0 / DELTA_C * T.get("capw", 1e3))
-        self._rigid = rigid = np.flatnonzero(weight > 2.0 * self._capped)
-        self._capped = np.where(weight > 2.0 * self._capped, self._capped, weight)
+        weight, most = self.stiff.weight, CAP / (sizes + 1e-30)
+        self._rigid = rigid = np.flatnonzero(weight > 2.0 * most)
+        self._capped = weight.copy()
+        self._capped[rigid] = most = most[rigid]
         if not self.cholesky(self._capped):
             return False
-        if len(rigid):
-            gram = self.gram(rigid)
-            softness = 1.0 / (weight[rigid] - self._capped[rigid])
-            gram[np.diag_indices_from(gram)] += softness + T.get("soft", 1e-8) / self._capped[rigid]
-            self._schur, failed = lapack.dpotrf(gram)
-            return not failed
-        return True
+        if not len(rigid):
+            return True
+        softness = 1.0 / (weight[rigid] - most) + 1.0 / (_RIGIDITY * most)
+        self._schur, failed = lapack.dpotrf(self.gram(rigid) + np.diag(softness))
+        return not failed
 
     def solve(self, rhs: Floats, out: Floats) -> None:
         if self._singular:

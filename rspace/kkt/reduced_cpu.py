@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -25,6 +26,8 @@ from rspace_kernels.jit import Floats, Ints
 _SINGULAR = 1e-6
 #: Stiff rows are scaled and added to the matrix so many at a time.
 _ROWS_AT_ONCE = 384
+#: BLAS has one thread count for the whole process, so solves take turns to set it.
+_BLAS_LIMIT = threading.Lock()
 
 
 class CpuReducedSystem(ReducedSystem):
@@ -43,22 +46,21 @@ class CpuReducedSystem(ReducedSystem):
     ) -> None:
         _require_memory(split.controls)
         super().__init__(structure, split, watch)
-        self._threads = threads or min(
-            (library.num_threads for library in _blas().lib_controllers),
-            default=os.cpu_count() or 1,
+        self._threads, counts = (
+            threads,
+            [library.num_threads for library in _blas().lib_controllers],
         )
+        threads = threads or min(counts, default=os.cpu_count() or 1)
         self.lu = BlockLU(structure.pattern, split.held)
-        self.reduction = Reduction(self.lu, self.inputs, split.controls, batch_size, self._threads)
+        self.reduction = Reduction(self.lu, self.inputs, split.controls, batch_size, threads)
         self._factor, self._definite = self.reduction.matrix, False
         self._sizes = np.empty(self.rows)
 
-    def factorize(self, sigma: Floats, delta_w: float, delta_c: Floats) -> bool:
-        with _blas().limit(limits=self._threads):
-            return super().factorize(sigma, delta_w, delta_c)
-
-    def solve(self, rhs: Floats, out: Floats) -> None:
-        with _blas().limit(limits=1):
-            super().solve(rhs, out)
+    def _factorize_dense(self, sizes: Floats) -> bool:
+        if self._threads is None:
+            return super()._factorize_dense(sizes)
+        with _BLAS_LIMIT, _blas().limit(limits=self._threads):
+            return super()._factorize_dense(sizes)
 
     def refactorize(self) -> bool:
         self.lu.assemble(self.structure.ends, self.structure.derivatives)
@@ -110,10 +112,10 @@ class CpuReducedSystem(ReducedSystem):
         return blas.dtrsv(self._factor, halfway, lower=True, trans=True, overwrite_x=True)
 
     def rows_times(self, u: Floats) -> Floats:
-        return self.reduction.rows @ u
+        return np.einsum("ij,j", self.reduction.rows, u)  # `@` would wake NumPy's own BLAS threads
 
     def rows_transposed(self, multipliers: Floats) -> Floats:
-        return multipliers @ self.reduction.rows
+        return np.einsum("ij,i", self.reduction.rows, multipliers)
 
     def dense_condition(self) -> float:
         if not self._definite:

@@ -1,6 +1,6 @@
 """Form the reduced matrix on the CPU, a batch of columns at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from queue import SimpleQueue
@@ -10,7 +10,7 @@ import numpy as np
 from rspace.kkt.block_lu import BlockLU, PivotedLU, block_matrix
 from rspace.kkt.reduced import Inputs, StiffRows
 from rspace_kernels import reduction
-from rspace_kernels.jit import Floats
+from rspace_kernels.jit import Floats, Ints
 from rspace_kernels.reduction import KEPT_ROWS, LANES, Entries
 from rspace_kernels.simd import aligned
 
@@ -19,7 +19,7 @@ _DEFAULT_BATCH, _LARGEST_BATCH = 2 * LANES, 1024
 _WORTH_A_THREAD = 2e6
 _FOLDED_AT_ONCE = 128
 
-Scratch = tuple[np.ndarray, Floats, Floats]
+Scratch = tuple[Ints, Floats, Floats]
 
 
 class Reduction:
@@ -59,11 +59,12 @@ class Reduction:
         self._carried = aligned(4 * pattern.slots), aligned(8 * pattern.slots)
         self._slot_of = np.empty(nodes, np.uint32)
 
-    def _list_outputs(self, depths: int) -> tuple[np.ndarray, ...]:
+    def _list_outputs(self, depths: int) -> tuple[Ints, Ints, Ints, Floats]:
         """Arrange S for `descend`."""
         voltages, route = len(self._lu.held), self._route[0].astype(np.intp)
         order = np.argsort(-(self._inputs.index % voltages), kind="stable")
-        index, control, coefficient = (part[order] for part in self._inputs)
+        index, control = self._inputs.index[order], self._inputs.control[order]
+        coefficient = self._inputs.coefficient[order]
         nodes, is_voltage = index % voltages // 2, index < voltages
         starts = np.append(np.searchsorted(-nodes, -route), len(nodes))
         targets = ~control
@@ -95,10 +96,8 @@ class Reduction:
 
     def _sweep_batches(self) -> None:
         lu, pattern, stiff = self._lu, self._lu.pattern, self._stiff
-        reduction.carry(
-            *(pattern.columns, pattern.by_row, pattern.edges, lu.held, lu.factor),
-            *(self._half, self._weights, *self._carried, self._slot_of),
-        )
+        graph, terms = (pattern.columns, pattern.by_row, pattern.edges), (self._half, self._weights)
+        reduction.carry(*graph, lu.held, lu.factor, *terms, *self._carried, self._slot_of)
         reduction.pack(pattern.columns, self._route[0], self._depth, lu.factor, *self._route[2:])
         # B' = (Phi S)' C' needs the adjoint alone, so the stiff rows are further columns.
         rows = np.repeat(np.arange(len(stiff.index)), stiff.index.shape[1])
@@ -113,11 +112,10 @@ class Reduction:
     def _sweep(self, entries: Entries, out: Floats, first: int, last: int, scratch: Scratch) -> int:
         """Write out[:, first:last]. Return how many products of a block and a column it took."""
         lu, part = self._lu, slice(*entries[1].searchsorted((first, last)))
+        batch = entries[0][part], entries[1][part], entries[2][part]
+        factor = lu.pattern.columns, self._parent, lu.held, lu.factor
         blocks = reduction.ascend(
-            *(lu.pattern.columns, self._parent, lu.held, lu.factor),
-            (self._weights, *self._carried),
-            (entries[0][part], entries[1][part], entries[2][part]),
-            *(first, *scratch[:2]),
+            *factor, (self._weights, *self._carried), batch, first, *scratch[:2]
         )
         reduction.descend(self._route, lu.held, self._outputs, *scratch, first, last - first, out)
         return (last - first) * (blocks + len(self._route[2]))
@@ -126,7 +124,7 @@ class Reduction:
         reduction.fold(self._square, self._own, first, last)
         return 0
 
-    def _share(self, tasks: list[Callable[[Scratch], int]]) -> int:
+    def _share(self, tasks: Sequence[Callable[[Scratch], int]]) -> int:
         """Run the tasks, each with the scratch of the thread that takes it. Sum their results."""
         if len(self._scratch) == 1:
             return sum(task(self._scratch[0]) for task in tasks)
@@ -150,8 +148,8 @@ class Reduction:
 
         pattern, stiff, (index, control, coefficient) = self._lu.pattern, self._stiff, self._inputs
         voltages, nodes = len(self._weights), np.arange(len(pattern.rank))
-        ends = np.append(nodes, pattern.low), np.append(nodes, pattern.high)
-        half = block_matrix(*ends, self._half.reshape(-1, 2, 2))
+        low, high = np.concatenate([[nodes, nodes], [pattern.low, pattern.high]], axis=1)
+        half = block_matrix(low, high, self._half.reshape(-1, 2, 2))
         inputs = csc_array((coefficient, (index, control)), (2 * voltages, len(self.matrix)))
         for first in range(0, len(self.matrix), self._batch):
             batch = slice(first, first + self._batch)

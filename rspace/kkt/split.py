@@ -3,13 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rspace_kernels.jit import Floats, Ints
+from rspace_kernels.lu import Flags
 from rspace_kernels.model import Units
 from rspace_kernels.vectors import NARROW
-
-Flags = NDArray[np.bool_]
 
 
 class Split(NamedTuple):
