@@ -4,6 +4,8 @@ from enum import StrEnum
 from time import perf_counter
 from typing import NamedTuple
 
+from rspace.ipm.compile_time import COMPILING
+
 #: derivatives: values and derivatives of the model. assembly: forming the condensed matrix.
 #: refactorization: sparse LU of G_x. reduction: forming the dense reduced matrix.
 #: factorization: block LDL' or dense Cholesky. solve: back-solves and refinement.
@@ -51,18 +53,18 @@ class Iteration(NamedTuple):
 
 
 class Stopwatch:
-    """Charges every moment of a solve to one phase."""
+    """Charges every moment of a solve to one phase. It stands still while kernels compile."""
 
     def __init__(self) -> None:
         self.restart()
 
     def restart(self) -> None:
-        self.started = self._last = perf_counter()
+        self.started = self._last = perf_counter() - COMPILING.seconds
         self._spent = dict.fromkeys(PHASES, 0.0)
 
     def lap(self, phase: str) -> None:
         """Charge the time since the previous lap to `phase`."""
-        now = perf_counter()
+        now = perf_counter() - COMPILING.seconds
         self._spent[phase] += now - self._last
         self._last = now
 
@@ -74,4 +76,4 @@ class Stopwatch:
 
     @property
     def elapsed(self) -> float:
-        return perf_counter() - self.started
+        return perf_counter() - COMPILING.seconds - self.started
