@@ -24,13 +24,7 @@ _STATUS = {
     "Maximum_WallTime_Exceeded": "time_limit",
 }
 #: Ipopt's options for a start at the primal and dual optimum of a nearby problem.
-WARM = {
-    "warm_start_init_point": "yes",
-    "warm_start_bound_push": 1e-6,
-    "warm_start_slack_bound_push": 1e-6,
-    "warm_start_mult_bound_push": 1e-6,
-    "mu_init": 1e-4,
-}
+WARM = {"warm_start_init_point": "yes", "mu_init": 1e-6}
 
 
 class Outcome(NamedTuple):

@@ -33,7 +33,7 @@ def refactorization(case: str, device: str, repeats: int) -> Row:
 
 
 def reduction(case: str, device: str, batch_size: int, repeats: int) -> Row:
-    host = kkt_system(_load(case), method="linred", device="cpu")
+    work = {"flops": _flops(case), "peak_flops_per_second": peak(device)}
     system = kkt_system(_load(case), method="linred", device=device, batch_size=batch_size)
 
     def run() -> Row:
@@ -43,8 +43,15 @@ def reduction(case: str, device: str, batch_size: int, repeats: int) -> Row:
         return {"seconds": spent["reduction"], "cholesky_seconds": spent["factorization"]}
 
     run()  # touches the buffers
-    work = {"flops": host.reduction.flops, "controls": host.split.controls}
-    return sample(run, repeats, budget=1.0) | work | {"peak_flops_per_second": peak(device)}
+    return sample(run, repeats, budget=1.0) | work
+
+
+@cache
+def _flops(case: str) -> int:
+    """Count the operations once, so that rates compare across batch sizes and devices."""
+    system = kkt_system(_load(case), method="linred", device="cpu")
+    factorize(system)
+    return system.reduction.flops
 
 
 @cache

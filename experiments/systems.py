@@ -12,7 +12,7 @@ def kkt_system(case: rspace.Case, iterations: int = 0, **options: Any) -> Any:
     solver = rspace.Solver(case, max_iter=iterations, **options)
     solver.solve()
     method: Any = solver._method
-    return method._kkt
+    return getattr(method, "_method", method)._kkt  # on a GPU the method has a wrapper
 
 
 def factorize(system: Any) -> None:

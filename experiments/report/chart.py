@@ -61,7 +61,11 @@ def headline(results: Results) -> Figure:
         axes.text(
             1.07, row, f"{speedup:.{int(speedup < 10)}f}\u00d7", color=COLOURS["full"], **place
         )
-    axes.set_yticks(range(len(cases)), [short(case) for case in cases])
+    loose = results["solves"].where(status="acceptable", setting="default", device="cpu")
+    marked = {row["case"] for row in loose if row["method"] in _SERIES} & set(cases)
+    axes.set_yticks(range(len(cases)), [short(case) + "*" * (case in marked) for case in cases])
+    if marked:
+        figure.supxlabel('* A solver stopped at its looser, "acceptable" tolerance', size="small")
     axes.set(xscale="log", ylim=(len(cases) - 0.4, -0.6))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: f"{seconds:g}"))
     axes.set_xlabel("Seconds to a tolerance of 1e-8 (Ipopt's without model and derivatives)")

@@ -35,7 +35,10 @@ def targets(results: Results) -> str:
 
 
 def _full_targets(results: Results) -> Iterator[Line]:
-    yield _solved("full solves the paper's 14 cases", results, "full", CASES)
+    yield _solved(
+        "Ipopt, as a check of its model, solves the paper's 14 cases", results, "ipopt", CASES
+    )
+    yield _solved("full solves the 14 cases", results, "full", CASES)
     ratios = _ratios(results, "ipopt", "full", LARGER)
     yield _mean("full, speed-up over Ipopt from 1,354 buses", ratios, least=15)
     yield _bound("The same on each case", ratios, least=8)
@@ -197,20 +200,27 @@ def _controls(results: Results) -> tuple[str, str] | None:
 
     sizes = {row["case"]: row for row in results["sizes"] if row["buses"] >= 9000}
     ratios = results.ratios("linred", "full", sizes)
-    if len(ratios) < 4:
+    shares = [control_share(sizes[case]) for case in ratios]
+    few = [ratio for ratio, share in zip(ratios.values(), shares, strict=True) if share < 0.05]
+    many = [ratio for ratio, share in zip(ratios.values(), shares, strict=True) if share >= 0.05]
+    if not (few and many):
         return None
-    rank = spearmanr([control_share(sizes[case]) for case in ratios], list(ratios.values()))[0]
     evidence = (
-        f"The share and linred's time over full's have a rank correlation of {rank:.2f}, "
-        f"over {len(ratios)} cases from 9,000 buses (it holds from 0.5)"
+        f"From 9,000 buses, linred takes {_span(few)} times as long as full with under 5% of "
+        f"controls, and {_span(many)} times with more. The rank correlation with the share is "
+        f"{spearmanr(shares, list(ratios.values()))[0]:.2f}"
     )
-    return _share([rank >= 0.5]), evidence
+    return _share([low < high for low in few for high in many]), evidence
+
+
+def _span(values: Sequence[float]) -> str:
+    return " to ".join(dict.fromkeys((cell(min(values)), cell(max(values)))))
 
 
 def _few_controls(results: Results) -> tuple[str, str] | None:
     if not (ratios := list(results.ratios("linred", "full", GOC).values())):
         return None
-    evidence = f"On the CPU it takes {cell(min(ratios))} to {cell(max(ratios))} times as long"
+    evidence = f"On the CPU it is faster on {sum(ratio < 1 for ratio in ratios)} of {len(ratios)}"
     return _share([ratio < 1 for ratio in ratios]), evidence
 
 

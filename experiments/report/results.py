@@ -81,4 +81,4 @@ def largest_difference(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def short(case: str) -> str:
-    return case.removeprefix("pglib_opf_case").removeprefix("case_").replace("_", " ")
+    return case.replace("pglib_opf_case", "PGLib ").removeprefix("case_")

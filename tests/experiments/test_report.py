@@ -1,0 +1,151 @@
+"""The published tables, chart and notebooks follow from results/."""
+
+import json
+import re
+
+import nbformat
+import pytest
+from PIL import Image
+
+from experiments import pglib
+from experiments.paper import CASES, GOC, PAPER
+from experiments.report import chart, findings, publish, tables
+from experiments.report.markdown import cell, table
+from experiments.report.results import Results
+from experiments.store import RESULTS, Rows
+
+STALE = "run python -m experiments.report"
+
+
+@pytest.fixture(scope="module")
+def results():
+    return Results()
+
+
+def test_the_page_is_up_to_date_and_has_every_part(results):
+    page = publish.PAGE.read_text("utf-8")
+    assert page == publish.page(results), STALE
+    assert sorted(re.findall(r"<!-- generated: (\w+) -->", page)) == sorted(publish.PARTS)
+
+
+def test_the_chart_is_up_to_date(results):
+    with Image.open(publish.CHART) as image:
+        assert json.loads(image.info["Description"]) == chart.plotted(results), STALE
+
+
+def test_the_results_are_small_and_full_is_the_default(results):
+    assert sum(path.stat().st_size for path in RESULTS.glob("*.*")) < 10e6
+    assert results["sizes"].distinct("default_method") == ["full"]
+
+
+@pytest.mark.parametrize("path", publish.NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_runs_and_shows_what_is_stored(path):
+    def shown(notebook):
+        outputs = [out for cell in notebook.cells for out in cell.get("outputs", ())]
+        data = [out.get("data", {"text/markdown": out.get("text")}) for out in outputs]
+        return ["figure" if "image/png" in item else item.get("text/markdown") for item in data]
+
+    stored = nbformat.read(path, as_version=4)
+    assert shown(publish.executed(path, RESULTS)) == shown(stored), STALE
+    assert shown(stored).count("figure") >= 3
+    text = re.sub(r'"image/png": ".*"', "", path.read_text("utf-8"))
+    assert not re.search(r"(?<![\w.])/(home|tmp|usr|work|Users)/|site-packages", text)
+
+
+def made_up(tmp_path, times, **changes):
+    """Return results in which each method takes the given seconds on each of the paper's cases."""
+    made = Results(tmp_path)
+    common = {"setting": "default", "device": "cpu", "batch_size": 0, "measured": ""}
+    made.files["solves"] = Rows(
+        {"case": case, "method": method, "seconds": seconds, "objective": PAPER[case]["objective"]}
+        | {"status": "optimal", "iterations": 10, **common}
+        | (changes.get(case, {}) if method == "full" else {})
+        for case in CASES
+        for method, seconds in times.items()
+    )
+    return made
+
+
+def line(text, start):
+    (found,) = [row for row in text.splitlines() if row.startswith(f"| {start}")]
+    return [part.strip() for part in found.split("|")[2:-1]]
+
+
+def test_no_results_still_render(tmp_path):
+    page = publish.page(Results(tmp_path))
+    assert "| met |" not in page and "| holds |" not in page and "Not measured." in page
+
+
+def test_targets_follow_the_figures(tmp_path):
+    times = {"ipopt": 20.0, "full": 1.0, "linred": 10.0}
+    text = findings.targets(made_up(tmp_path, times, case2869pegase={"seconds": 4.0}))
+    assert line(text, "full solves") == ["14 of 14", "met"]
+    assert line(text, "full, speed-up") == [cell(20 / 4 ** (1 / 11)), "met"]
+    assert line(text, "The same on each") == ["5.00 at worst (case2869pegase)", "**missed**"]
+    assert line(text, "linred, speed-up")[1] == "**missed**"
+    assert line(text, "linred, time over")[1] == "met"
+
+
+@pytest.mark.parametrize("change", [{"status": "time_limit"}, {"status": "error"}])
+def test_a_failed_solve_is_no_speed_up(tmp_path, change):
+    made = made_up(tmp_path, {"ipopt": 20.0, "full": 1.0}, **{GOC[0]: change})
+    text = findings.targets(made)
+    assert line(text, "full solves") == ["13 of 14; not PGLib 9591_goc", "**missed**"]
+    assert line(text, "full, speed-up") == ["20.0 on 10 of 11", "incomplete"]
+    assert GOC[0] not in chart.plotted(made)["full"]
+
+
+def test_a_wrong_objective_is_a_miss(tmp_path):
+    wrong = {"objective": PAPER["case300"]["objective"] * (1 - 2e-6)}
+    text = findings.targets(made_up(tmp_path, {"full": 1.0}, case300=wrong))
+    assert line(text, "full solves") == ["13 of 14; not case300", "**missed**"]
+
+
+def test_findings_follow_the_figures(tmp_path):
+    text = findings.findings(made_up(tmp_path, {"full": 1.0, "linred": 0.5}))
+    assert line(text, "linred and full")[0] == line(text, "linred is faster")[0] == "holds"
+    text = findings.findings(
+        made_up(tmp_path, {"full": 1.0, "linred": 2.0}, case300={"iterations": 11})
+    )
+    assert line(text, "linred and full")[0] == "mostly holds"
+    assert line(text, "linred is faster")[0] == "does not hold"
+
+
+def test_gpu_rows_add_columns(tmp_path):
+    made = made_up(tmp_path, {"ipopt": 8.0, "linred": 4.0})
+    assert "GPU" not in tables.methods(made)
+    made.files["solves"].append(
+        made.solve("case118", "linred") | {"device": "cuda", "seconds": 1.0}
+    )
+    assert "linred GPU speed-up" in tables.methods(made)
+    assert line(tables.methods(made), "case118")[4:8] == ["2.00", "10", "1.00", "8.00"]
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({}, []),
+        ({"objective": 99.0}, []),
+        ({"objective": 100.02}, ["objective"]),
+        ({"status": "acceptable", "mismatch": 2e-6}, ["status", "mismatch"]),
+        ({"violation": float("nan")}, ["violation"]),
+        ({"status": "error", "message": "MemoryError"}, ["MemoryError"]),
+    ],
+)
+def test_pglib_misses_are_named(change, named):
+    row = {"status": "optimal", "mismatch": 1e-9, "violation": 0.0, "objective": 100.005}
+    faults = pglib.faults(row | {"baseline": 100.0} | change)
+    assert [fault.split()[0] for fault in faults] == named
+
+
+def test_the_baseline_is_the_ac_column():
+    assert pglib.baseline()["pglib_opf_case14_ieee"] == 2178.1
+
+
+def test_cells():
+    values = [1354, 0.012345, 9.996, 1234.5, 2.5e-7, 3.2e13, float("nan"), None, "a|b\n<c"]
+    spelled = ["1,354", "0.0123", "10.0", "1,230", "2.5e-7", "3.2e13", "-", "-", r"a\|b &lt;c"]
+    assert [cell(value) for value in values] == spelled
+    assert (
+        table([{"A": "x", "B": 1, "C": None}, {"A": "y"}]) == "| A | B |\n| --- | --: |\n| x | 1 |"
+    )
