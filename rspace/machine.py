@@ -1,5 +1,6 @@
 """The hardware and software that a solve runs on."""
 
+import os
 import platform
 import subprocess
 from contextlib import suppress
@@ -8,6 +9,10 @@ from importlib import metadata
 from pathlib import Path
 
 _PACKAGES = ("rspace", "numpy", "scipy", "numba", "llvmlite", "h5py")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def describe_machine() -> dict[str, str]:
@@ -20,12 +25,10 @@ def _describe() -> dict[str, str]:
     import psutil
 
     logical = psutil.cpu_count() or 1
-    process = psutil.Process()
-    usable = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else logical
     return {
         "cpu": _processor_name(),
         "cores": str(psutil.cpu_count(logical=False) or logical),
-        "usable_threads": str(usable),
+        "usable_threads": str(usable_cores()),
         "memory": f"{psutil.virtual_memory().total / 2**30:.1f} GiB",
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),

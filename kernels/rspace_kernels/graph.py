@@ -3,9 +3,11 @@
 Edges are given as two uint32 arrays of end nodes. Parallel edges and self-loops are allowed.
 """
 
+import math
+
 import numpy as np
 
-from rspace_kernels.jit import Ints, kernel
+from rspace_kernels.jit import Ints, element, kernel
 
 
 @kernel
@@ -31,17 +33,25 @@ def label_components(first: Ints, second: Ints, label: Ints) -> int:
     return count
 
 
+@element
+def _fill_key(degree: int, joined: int, nodes: int) -> int:
+    pairs = degree * (degree - 1) - joined * (joined - 1)
+    return min(nodes - 1, np.int64(2.0 * math.sqrt(pairs)))
+
+
 @kernel
-def minimum_degree(first: Ints, second: Ints, pool: Ints, work: Ints) -> bool:
-    """Eliminate nodes by least degree, on the explicit elimination graph.
+def minimum_fill(first: Ints, second: Ints, pool: Ints, work: Ints) -> bool:
+    """Eliminate nodes by least estimated fill, on the explicit elimination graph.
+
+    The estimate leaves out the pairs of neighbours that the latest clique has joined already.
 
     Power grids stay so sparse that this costs less than one numeric factorization. `work` is
-    (8, nodes + 1) int64 zeros. On return work[0] is the order, and node v had the neighbours
+    (9, nodes + 1) int64 zeros. On return work[0] is the order, and node v had the neighbours
     pool[work[1, v]:][:work[2, v]] when it was eliminated. Return False if `pool` is too short.
     """
     order, start, degree, room = work[0], work[1], work[2], work[3]
     mark, head, after, before = work[4], work[5], work[6], work[7]
-    nodes = len(order) - 1
+    nodes, key = len(order) - 1, work[8]
     for e in range(len(first)):
         room[first[e]] += 1
         room[second[e]] += 1
@@ -55,7 +65,7 @@ def minimum_degree(first: Ints, second: Ints, pool: Ints, work: Ints) -> bool:
             pool[start[a] + degree[a]] = b
             degree[a] += 1
     for v in range(nodes + 1):
-        head[v] = nodes  # the end of a list of nodes of equal degree
+        head[v] = nodes  # the end of a list of nodes of equal key
     stamp = 0
     for v in range(nodes - 1, -1, -1):
         stamp += 1
@@ -67,8 +77,9 @@ def minimum_degree(first: Ints, second: Ints, pool: Ints, work: Ints) -> bool:
                 pool[end] = pool[p]
                 end += 1
         degree[v] = end - start[v]
-        after[v], before[v] = head[degree[v]], nodes
-        before[after[v]] = head[degree[v]] = v
+        key[v] = _fill_key(degree[v], 0, nodes)
+        after[v], before[v] = head[key[v]], nodes
+        before[after[v]] = head[key[v]] = v
 
     least = 0
     for step in range(nodes):
@@ -85,7 +96,7 @@ def minimum_degree(first: Ints, second: Ints, pool: Ints, work: Ints) -> bool:
         for v in clique:
             before[after[v]] = before[v]
             if before[v] == nodes:
-                head[degree[v]] = after[v]
+                head[key[v]] = after[v]
             else:
                 after[before[v]] = after[v]
             old = pool[start[v] : start[v] + degree[v]]
@@ -103,9 +114,10 @@ def minimum_degree(first: Ints, second: Ints, pool: Ints, work: Ints) -> bool:
                 pool[end] = other
                 end += np.uint64(other != v)
             degree[v] = np.int64(end) - start[v]
-            after[v], before[v] = head[degree[v]], nodes
-            before[after[v]] = head[degree[v]] = v
-            least = min(least, degree[v])
+            key[v] = _fill_key(degree[v], len(clique) - 1, nodes)
+            after[v], before[v] = head[key[v]], nodes
+            before[after[v]] = head[key[v]] = v
+            least = min(least, key[v])
     return True
 
 
@@ -113,7 +125,7 @@ def minimum_degree(first: Ints, second: Ints, pool: Ints, work: Ints) -> bool:
 def postorder(pool: Ints, work: Ints, rank: Ints) -> None:
     """Write each node's place in a postorder of the elimination tree to `rank`.
 
-    `pool` and `work` are as `minimum_degree` left them. The fill is the same, and every subtree
+    `pool` and `work` are as `minimum_fill` left them. The fill is the same, and every subtree
     becomes a run of nodes.
     """
     order, start, degree, parent, size, free = work[0], work[1], work[2], work[3], work[4], work[5]
@@ -178,3 +190,31 @@ def find_slots(starts: Ints, rows: Ints, low: Ints, high: Ints, slots: Ints) -> 
         while rows[p] != high[e]:
             p += 1
         slots[e] = p
+
+
+@kernel
+def find_cut(starts: Ints, rows: Ints, work: Ints, shared: Ints) -> int:
+    """Return the k that best balances the nodes below k against the rest, and mark as `shared`
+    the path from node k - 1 to its root, which depends on both. `work` is (2, N) int64 zeros.
+    """
+    own, path = work[0], work[1]
+    nodes, total = len(own), 0
+    for node in range(nodes):
+        length = np.int64(starts[node + 1]) - starts[node]
+        own[node] = 40 + length * (length + 8)  # a fit of the time of its pivot and its updates
+        total += own[node]
+    cut, best, later = nodes, 2 * total, 0
+    for node in range(nodes - 1, -1, -1):
+        path[node] = own[node]
+        if starts[node + 1] > starts[node] + 1:
+            path[node] += path[rows[starts[node] + 1]]
+        span = path[node] + max(total - later - own[node], later + own[node] - path[node])
+        if span < best:
+            cut, best = node + 1, span
+        later += own[node]
+    node = cut - 1
+    shared[node] = True
+    while starts[node + 1] > starts[node] + 1:
+        node = np.int64(rows[starts[node] + 1])
+        shared[node] = True
+    return cut

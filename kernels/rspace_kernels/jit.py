@@ -17,6 +17,9 @@ Ints = NDArray[np.integer]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _REORDER = {"contract", "reassoc", "nsz"}
+#: No kernel allocates or returns an array, so none needs reference counts, which would double the
+#: time of the loops over branches. None is called from C either.
+_LEAN: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -36,15 +39,12 @@ def _compile(function: Function, fastmath: set[str]) -> Function:
     # Numba's cache notices edits to the function's own file only. The digest in the name makes it
     # notice edits to the kernel modules that the file imports from.
     function.__qualname__ += "_" + _imports_digest(function.__module__)
-    return njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    return njit(cache=True, nogil=True, fastmath=fastmath, **_LEAN)(function)
 
 
 def element(function: Function) -> Function:
-    """Mark a plain function that CPU kernels, CUDA kernels and the interpreter can all call.
-
-    It allocates nothing and returns no array, so passing it arrays costs no reference counting.
-    """
-    return register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function)
+    """Mark a plain function that CPU kernels, CUDA kernels and the interpreter can all call."""
+    return register_jitable(forceinline=True, **_LEAN)(function)
 
 
 @cache

@@ -28,6 +28,11 @@ Columns = tuple[Ints, Ints]
 Rows = tuple[Ints, Ints, Ints]
 Edges = tuple[Ints, Ints]
 
+#: The stages of a column. GATHER loads it and subtracts the columns that are not shared. FINISH
+#: subtracts the shared ones and pivots. `rspace.kkt.halves` says which nodes are shared, and why.
+GATHER, FINISH = 1, 2
+FORWARD, BACKWARD = 1, 2
+
 _splat16 = splatter(16)
 _load_twice = loader(4, [0, 1, 2, 3] * 2)
 _load_transposed = loader(16, [4 * (k % 4) + k // 4 for k in range(16)])
@@ -108,34 +113,42 @@ def factorize(
     weights: Floats,
     factor: Floats,
     inverse: Floats,
+    shared: Ints,
+    chosen: Ints,
+    stages: int,
     slot_of: Ints,
     work: Floats,
 ) -> int:
-    """Factorize `blocks` (see `condensed`), left-looking. Return the number of negative pivots,
-    or -1 at a pivot that is zero or not finite.
+    """Take the `chosen` columns of `blocks` (see `condensed`) through `stages`, left-looking.
 
-    weights: PIVOT_WEIGHTS. Scratch: slot_of (N,) uint32, work (32,).
+    Return the number of negative pivots, or -1 at one that is zero or not finite. Writes only to
+    the chosen columns. weights: PIVOT_WEIGHTS. Scratch: slot_of (N,) uint32, work (32,).
     """
     starts, rows = columns
     row_starts, row_columns, row_slots = by_row
     edge_starts, edge_slots = edges
     nodes, negative = len(starts) - 1, 0
-    for node in range(nodes):
-        first, last = np.int64(starts[node]), np.int64(starts[node + 1])
-        store(factor, 16 * first, load16(blocks, 16 * node))
-        slot_of[node] = first
-        for p in range(starts[node] + np.uint32(1), starts[node + 1]):
+    for k in range(len(chosen)):
+        node = chosen[k]
+        following = node + np.uint32(1)
+        first, last = np.int64(starts[node]), np.int64(starts[following])
+        for p in range(starts[node], starts[following]):
             slot_of[rows[p]] = p
-            store(factor, 16 * p, _splat16(0.0))
-        for e in range(edge_starts[node], edge_starts[node + 1]):
-            at, source = 16 * edge_slots[e], 16 * (nodes + e)
-            total = load16(factor, at) + load16(blocks, source)
-            if at == 16 * first:
-                total += _load_transposed(blocks, source)
-            store(factor, at, total)
+            if stages & GATHER:
+                store(factor, 16 * p, _splat16(0.0))
+        if stages & GATHER:
+            store(factor, 16 * first, load16(blocks, 16 * node))
+            for e in range(edge_starts[node], edge_starts[following]):
+                at, source = 16 * edge_slots[e], 16 * (nodes + e)
+                total = load16(factor, at) + load16(blocks, source)
+                if at == 16 * first:
+                    total += _load_transposed(blocks, source)
+                store(factor, at, total)
 
-        for q in range(row_starts[node], row_starts[node + 1]):
+        for q in range(row_starts[node], row_starts[following]):
             earlier, at = row_columns[q], 16 * row_slots[q]
+            if stages != GATHER | FINISH and shared[earlier] != (stages == FINISH):
+                continue
             m0 = load4(factor, at) * splat4(inverse[4 * earlier])
             m1 = load4(factor, at + 4) * splat4(inverse[4 * earlier + 1])
             m2 = load4(factor, at + 8) * splat4(inverse[4 * earlier + 2])
@@ -151,6 +164,8 @@ def factorize(
                 store(factor, to, load8(factor, to) - a * l0 - b * l1 - c * l2 - d * l3)
                 store(factor, to + 8, load8(factor, to + 8) - a * r0 - b * r1 - c * r2 - d * r3)
 
+        if not stages & FINISH:
+            continue
         found = _diagonalize(factor, 16 * first, inverse, node, weights, work)
         if found > 4:
             return -1
@@ -188,23 +203,31 @@ def _times(factor: Floats, at: int, left: Floats, right: Floats) -> Floats:
 
 
 @kernel
-def solve(columns: Columns, factor: Floats, inverse: Floats, x: Floats) -> None:
-    """Overwrite the right-hand side x (4N,) with the solution."""
-    starts, rows = columns
-    nodes = len(starts) - 1
-    for node in range(nodes):
+def solve(
+    starts: Ints,
+    rows: Ints,
+    factor: Floats,
+    inverse: Floats,
+    chosen: Ints,
+    stages: int,
+    x: Floats,
+) -> None:
+    """Sweep over the `chosen` columns. All columns FORWARD, then BACKWARD, solve in place in x."""
+    one = np.uint32(1)
+    for k in range(len(chosen) if stages & FORWARD else 0):
+        node = chosen[k]
         at, given = 16 * starts[node], _load_twice(x, 4 * node)
         own = _column_sums(load8(factor, at) * given, load8(factor, at + 8) * given)
         own *= load4(inverse, 4 * node)
         store(x, 4 * node, own)
         left, right = _left_pair(own, own), _right_pair(own, own)
-        for p in range(starts[node] + np.uint32(1), starts[node + 1]):
+        for p in range(starts[node] + one, starts[node + one]):
             to = 4 * rows[p]
             store(x, to, load4(x, to) - _times(factor, 16 * p, left, right))
-    for back in range(nodes):
-        node = np.uint32(nodes - 1 - back)
+    for back in range(len(chosen) if stages & BACKWARD else 0):
+        node = chosen[np.uint32(len(chosen) - 1 - back)]
         left = right = splat8(0.0)
-        for p in range(starts[node] + np.uint32(1), starts[node + 1]):
+        for p in range(starts[node] + one, starts[node + one]):
             known = _load_twice(x, 4 * rows[p])
             left += load8(factor, 16 * p) * known
             right += load8(factor, 16 * p + 8) * known

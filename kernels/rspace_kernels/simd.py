@@ -127,6 +127,21 @@ def largest_lane(typing: Any, value: Any) -> Any:
     return types.int64(value), generate
 
 
+def _extreme(name: str) -> Callable[..., float]:
+    """Make a max or min of two finite doubles. Unlike the built-in ones, it lets loops vectorize."""
+
+    @intrinsic
+    def extreme(typing: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            kind = ir.FunctionType(_DOUBLE, [_DOUBLE, _DOUBLE])
+            function = cgutils.get_or_insert_function(builder.module, kind, name)
+            return builder.call(function, args, fastmath=("nnan", "nsz"))
+
+        return types.float64(types.float64, types.float64), generate
+
+    return extreme
+
+
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:
     @intrinsic
     def apply(typing: Any, first: Any, second: Any) -> Any:
@@ -149,5 +164,6 @@ _define("fadd", operator.add, operator.iadd)
 _define("fsub", operator.sub, operator.isub)
 _define("fmul", operator.mul, operator.imul)
 
+larger, smaller = _extreme("llvm.maxnum.f64"), _extreme("llvm.minnum.f64")
 load4, load8, load16 = loader(4), loader(8), loader(16)
 splat4, splat8 = splatter(4), splatter(8)

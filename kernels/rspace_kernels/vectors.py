@@ -8,6 +8,7 @@ to each bound, 0 where it is absent. Steps and right-hand sides are [w part (n),
 import math
 
 from rspace_kernels.jit import Floats, element, finite_kernel
+from rspace_kernels.simd import larger, smaller
 
 FAR = 1e30
 #: A bound counts as present below this size.
@@ -26,11 +27,11 @@ def push_inside(bounds: Floats, push: float, w: Floats, z: Floats) -> None:
     for i in range(len(w)):
         lower, upper = bounds[0, i], bounds[1, i]
         room = upper - lower
-        least = lower + push * min(max(1.0, abs(lower)), room)
-        most = upper - push * min(max(1.0, abs(upper)), room)
-        w[i] = value = min(max(w[i], least), most)
-        z[0, i] = 1.0 / max(1.0, value - lower) if lower > -PRESENT and room > NARROW else 0.0
-        z[1, i] = 1.0 / max(1.0, upper - value) if upper < PRESENT and room > NARROW else 0.0
+        least = lower + push * smaller(larger(1.0, abs(lower)), room)
+        most = upper - push * smaller(larger(1.0, abs(upper)), room)
+        w[i] = value = smaller(larger(w[i], least), most)
+        z[0, i] = 1.0 / larger(1.0, value - lower) if lower > -PRESENT and room > NARROW else 0.0
+        z[1, i] = 1.0 / larger(1.0, upper - value) if upper < PRESENT and room > NARROW else 0.0
 
 
 @finite_kernel
@@ -40,12 +41,12 @@ def recentre(bounds: Floats, mu: float, w: Floats, z: Floats) -> None:
     for i in range(len(w)):
         lower, upper = bounds[0, i], bounds[1, i]
         room = upper - lower
-        least = lower + min(mu / max(z[0, i], root), 0.25 * room)
-        most = upper - min(mu / max(z[1, i], root), 0.25 * room)
-        w[i] = value = min(max(w[i], least), most)
-        below, above = max(value - lower, _LEAST_GAP), max(upper - value, _LEAST_GAP)
-        z[0, i] = max(z[0, i], mu / below) if lower > -PRESENT and room > NARROW else 0.0
-        z[1, i] = max(z[1, i], mu / above) if upper < PRESENT and room > NARROW else 0.0
+        least = lower + smaller(mu / larger(z[0, i], root), 0.25 * room)
+        most = upper - smaller(mu / larger(z[1, i], root), 0.25 * room)
+        w[i] = value = smaller(larger(w[i], least), most)
+        below, above = larger(value - lower, _LEAST_GAP), larger(upper - value, _LEAST_GAP)
+        z[0, i] = larger(z[0, i], mu / below) if lower > -PRESENT and room > NARROW else 0.0
+        z[1, i] = larger(z[1, i], mu / above) if upper < PRESENT and room > NARROW else 0.0
 
 
 @finite_kernel
@@ -67,21 +68,21 @@ def measure(
     dual = size = total = largest = 0.0
     least = FAR
     for i in range(len(w)):
-        below = max(w[i] - bounds[0, i], _LEAST_GAP)
-        above = max(bounds[1, i] - w[i], _LEAST_GAP)
+        below = larger(w[i] - bounds[0, i], _LEAST_GAP)
+        above = larger(bounds[1, i] - w[i], _LEAST_GAP)
         low = 1.0 / below if below < PRESENT else 0.0
         high = 1.0 / above if above < PRESENT else 0.0
-        zl = max(z[0, i], mu / _DRIFT * low)
-        zu = max(z[1, i], mu / _DRIFT * high)
+        zl = larger(z[0, i], mu * (1.0 / _DRIFT) * low)
+        zu = larger(z[1, i], mu * (1.0 / _DRIFT) * high)
         z[0, i], z[1, i], nearness[0, i], nearness[1, i] = zl, zu, low, high
         sigma[i] = zl * low + zu * high + pinning[i]
         residual = abs(gradient[i] - zl + zu)
-        dual = max(dual, residual if pinning[i] == 0.0 else 0.0)
-        size += zl + zu + 1e-300 * residual
+        dual = larger(dual, residual if pinning[i] == 0.0 else 0.0)
+        size += zl + zu + 1e-100 * residual  # which carries a NaN to the caller
         total += zl * below + zu * above
-        largest = max(largest, max(zl * below, zu * above))
-        least = min(least, zl * below if below < PRESENT else FAR)
-        least = min(least, zu * above if above < PRESENT else FAR)
+        largest = larger(largest, larger(zl * below, zu * above))
+        least = smaller(least, zl * below if below < PRESENT else FAR)
+        least = smaller(least, zu * above if above < PRESENT else FAR)
     return dual, size, total, largest, least
 
 
@@ -91,7 +92,7 @@ def norms(x: Floats) -> tuple[float, float]:
     total = largest = 0.0
     for i in range(len(x)):
         total += abs(x[i])
-        largest = max(largest, abs(x[i]))
+        largest = larger(largest, abs(x[i]))
     return total, largest
 
 
@@ -119,7 +120,7 @@ def accumulate(a: Floats, weight: float, b: Floats) -> tuple[float, float]:
         value = a[i] + weight * b[i]
         a[i] = value
         total += abs(value)
-        largest = max(largest, abs(value))
+        largest = larger(largest, abs(value))
     return total, largest
 
 
@@ -143,8 +144,8 @@ def affine_reach(z: Floats, nearness: Floats, step: Floats) -> tuple[float, floa
     primal, dual, linear, square = 1.0, 0.0, 0.0, 0.0
     for i in range(z.shape[1]):
         low, high = step[i] * nearness[0, i], -step[i] * nearness[1, i]
-        primal = max(primal, -min(low, high))
-        dual = max(dual, max(low, high))
+        primal = larger(primal, -smaller(low, high))
+        dual = larger(dual, larger(low, high))
         linear += (z[0, i] - z[1, i]) * step[i]
         square += (z[0, i] * low - z[1, i] * high) * step[i]
     return primal, 1.0 + dual, linear, square
@@ -207,7 +208,7 @@ def outlier_rhs(
 @element
 def _pull(z: float, centre: float, aim: float, opening: float, primal: float, dual: float) -> float:
     product = (1.0 + primal * opening) * (z + dual * (aim - z * (1.0 + opening)))
-    return max(min(max(product, 0.1 * centre), 10.0 * centre) - product, -10.0 * centre)
+    return larger(smaller(larger(product, 0.1 * centre), 10.0 * centre) - product, -10.0 * centre)
 
 
 @finite_kernel
@@ -221,8 +222,8 @@ def bound_steps(
         zl, zu = z[0, i], z[1, i]
         dl, du = aim[0, i] - zl * (1.0 + low), aim[1, i] - zu * (1.0 + high)
         dz[0, i], dz[1, i] = dl, du
-        primal = max(primal, -min(low, high))
-        dual = max(dual, -min(dl / (zl + 1e-300), du / (zu + 1e-300)))
+        primal = larger(primal, -smaller(low, high))
+        dual = larger(dual, -smaller(dl / (zl + 1e-100), du / (zu + 1e-100)))
     return primal, dual
 
 
@@ -231,8 +232,8 @@ def log_barrier(bounds: Floats, w: Floats) -> float:
     """Return the sum of the logarithms of the distances to the bounds."""
     total, product = 0.0, 1.0
     for i in range(len(w)):
-        below = max(w[i] - bounds[0, i], _LEAST_GAP)
-        above = max(bounds[1, i] - w[i], _LEAST_GAP)
+        below = larger(w[i] - bounds[0, i], _LEAST_GAP)
+        above = larger(bounds[1, i] - w[i], _LEAST_GAP)
         product *= (below if below < PRESENT else 1.0) * (above if above < PRESENT else 1.0)
         if not 1e-200 < product < 1e200:
             total += math.log(product)

@@ -38,7 +38,7 @@ class CondensedSystem(ABC):
         self.variables = len(structure.units[3]) + self.rows
         self.diagonal, self.compliance = np.empty(self.variables), np.zeros(self.variables)
         self.stiffness, self.delta_c = np.zeros(self.rows), np.zeros(self.rows)
-        self.blocks = np.empty((self.nodes + len(structure.ends), 16))
+        self.blocks = np.zeros((self.nodes + len(structure.ends), 16))
         self._condensed = np.empty(4 * self.nodes)
 
     def eliminate(self, sigma: Floats, delta_w: float, delta_c: Floats) -> int:

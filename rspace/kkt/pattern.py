@@ -55,7 +55,7 @@ class Pattern:
 def _eliminate(nodes: int, first: Ints, second: Ints) -> tuple[Ints, Ints]:
     size = 16 * (nodes + len(first))
     while True:
-        pool, work = np.empty(size, np.uint32), np.zeros((8, nodes + 1), np.int64)
-        if graph.minimum_degree(first, second, pool, work):
+        pool, work = np.empty(size, np.uint32), np.zeros((9, nodes + 1), np.int64)
+        if graph.minimum_fill(first, second, pool, work):
             return pool, work
         size *= 4

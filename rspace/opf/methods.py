@@ -12,6 +12,7 @@ from rspace.ipm.projection import StateEquation
 from rspace.ipm.record import Stopwatch
 from rspace.kkt.full import FullSystem
 from rspace.kkt.split import Split, split_variables
+from rspace.machine import usable_cores
 from rspace.opf.balance import FlowLU, MakeLU, power_balance
 from rspace.opf.model import ACModel
 from rspace.opf.network import Network
@@ -109,11 +110,11 @@ def reduced_system(model: ACModel, options: Options, watch: Stopwatch) -> KKTSys
 def make_method(network: Network, options: Options, watch: Stopwatch) -> Method:
     if options.device == "cuda":
         return _gpu_method(network, options, watch)
-    model = ACModel(network)
+    model, threads = ACModel(network), options.threads or usable_cores()
     if options.kkt == "reduced":
         return Feasible("cpu", model, reduced_system(model, options, watch))
     if options.method == "redlin":
-        return Feasible("cpu", model, FullSystem(model.structure, watch))
+        return Feasible("cpu", model, FullSystem(model.structure, watch, threads))
     if options.method == "linred":
         return Linearized("linred", "cpu", model, reduced_system(model, options, watch))
-    return Linearized("full", "cpu", model, FullSystem(model.structure, watch))
+    return Linearized("full", "cpu", model, FullSystem(model.structure, watch, threads))

@@ -1,0 +1,60 @@
+"""The LDL' factorization of a matrix of 4x4 blocks; see `rspace_kernels.ldl`."""
+
+import numpy as np
+
+from rspace.kkt.halves import Halves
+from rspace.kkt.pattern import Pattern
+from rspace_kernels import ldl
+from rspace_kernels.jit import Floats, Ints
+from rspace_kernels.ldl import BACKWARD, FINISH, FORWARD, GATHER
+from rspace_kernels.simd import aligned
+
+#: With fewer blocks in the factor, waking a second thread costs more than it saves.
+_WORTH_HALVING = 10_000, 30_000  # to factorize, and to solve
+
+
+class BlockLDL:
+    def __init__(self, pattern: Pattern, threads: int) -> None:
+        self._pattern, nodes = pattern, len(pattern.rank)
+        self._factors = aligned(16 * pattern.slots), aligned(4 * nodes)
+        self._scratch = [(np.empty(nodes, np.uint32), aligned(32)) for _ in range(2)]
+        self._all, self._shared = np.arange(nodes, dtype=np.uint32), np.zeros(nodes, np.bool_)
+        self._halves: Halves | None = None
+        if pattern.slots >= _WORTH_HALVING[0]:
+            self._halves = Halves(pattern, threads)
+            self._shared, self._copy = self._halves.shared, np.empty(4 * nodes)
+
+    def factorize(self, blocks: Floats) -> int | None:
+        """Return the number of negative eigenvalues, or None at a pivot that is 0 or not finite."""
+        pattern, halves = self._pattern, self._halves
+        matrix = pattern.columns, pattern.by_row, pattern.edges, blocks, ldl.PIVOT_WEIGHTS
+
+        def run(chosen: Ints, stages: int, thread: int = 0) -> int:
+            return ldl.factorize(
+                *matrix, *self._factors, self._shared, chosen, stages, *self._scratch[thread]
+            )
+
+        if halves is None:
+            counts = [run(self._all, GATHER | FINISH)]
+        else:
+            counts = [*halves.run(lambda k: run(halves.parts[k], GATHER | FINISH, k))]
+            if min(counts) >= 0:
+                halves.run(lambda k: run(halves.path[k::2].copy(), GATHER, k))
+                counts.append(run(halves.path, FINISH))
+        return sum(counts) if min(counts) >= 0 else None
+
+    def solve(self, x: Floats) -> None:
+        """Overwrite the right-hand side x (4N,) with the solution."""
+        factor, halves = (*self._pattern.columns, *self._factors), self._halves
+        if halves is None or self._pattern.slots < _WORTH_HALVING[1]:
+            ldl.solve(*factor, self._all, FORWARD | BACKWARD, x)
+            return
+        # Both parts add to the path's entries, so the first one sweeps forward in a copy.
+        own, path = slice(4 * len(halves.parts[0])), halves.path
+        copy, sides = self._copy, (self._copy, x)
+        copy[own], copy.reshape(-1, 4)[path] = x[own], 0.0
+        halves.run(lambda k: ldl.solve(*factor, halves.parts[k], FORWARD, sides[k]))
+        x[own] = copy[own]
+        x.reshape(-1, 4)[path] += copy.reshape(-1, 4)[path]
+        ldl.solve(*factor, path, FORWARD | BACKWARD, x)
+        halves.run(lambda k: ldl.solve(*factor, halves.parts[k], BACKWARD, x))
