@@ -18,13 +18,16 @@ from numpy.typing import NDArray
 
 from rspace_kernels.elements import PF, PT, QF, QT, three
 from rspace_kernels.jit import Floats, Ints, element, kernel
-from rspace_kernels.simd import load4, load8, loader, shuffler, splat8, store
+from rspace_kernels.simd import load4, load8, loader, shuffler, splat4, splat8, splatter, store
 
 Flags = NDArray[np.bool_]
 Columns = tuple[Ints, Ints]
 Block = tuple[float, float, float, float]
 
 _load_transposed = loader(4, [0, 2, 1, 3])
+_load2, _load_doubled, _splat2 = loader(2), loader(2, [0, 0, 1, 1]), splatter(2)
+_load_left, _load_right = loader(4, [0, 2]), loader(4, [1, 3])
+_top, _bottom = shuffler([0, 1]), shuffler([2, 3])
 _join = shuffler(range(8))
 _first_columns, _second_columns = (
     shuffler([k, k, 2 + k, 2 + k, 4 + k, 4 + k, 6 + k, 6 + k]) for k in range(2)
@@ -148,20 +151,18 @@ def solve(
         i = 2 * node
         a, b, c, d = block_at(factor, 8 * starts[node] + lower)
         first, second = p[i] if held[i] else y[i], p[i + 1] if held[i + 1] else y[i + 1]
-        angle = first if held[i] else a * first + b * second
-        magnitude = second if held[i + 1] else c * first + d * second
+        angle = _splat2(first if held[i] else a * first + b * second)
+        magnitude = _splat2(second if held[i + 1] else c * first + d * second)
         for q in range(starts[node] + np.uint32(1), starts[node + 1]):
-            a, b, c, d = block_at(factor, 8 * q + lower)
-            y[2 * rows[q]] -= a * angle + b * magnitude
-            y[2 * rows[q] + 1] -= c * angle + d * magnitude
+            at, to = 8 * q + lower, 2 * rows[q]
+            left, right = _load_left(factor, at), _load_right(factor, at)
+            store(y, to, _load2(y, to) - left * angle - right * magnitude)
     for node in range(nodes - 1, -1, -1):
-        i = 2 * node
-        active, reactive = y[i], y[i + 1]
+        i, terms = 2 * node, splat4(0.0)
         for q in range(starts[node] + np.uint32(1), starts[node + 1]):
-            a, b, c, d = block_at(factor, 8 * q + upper)
-            angle, magnitude = p[2 * rows[q]], p[2 * rows[q] + 1]
-            active -= a * angle + c * magnitude
-            reactive -= b * angle + d * magnitude
+            terms += load4(factor, 8 * q + upper) * _load_doubled(p, 2 * rows[q])
+        store(y, i, _load2(y, i) - _top(terms, terms) - _bottom(terms, terms))
+        active, reactive = y[i], y[i + 1]
         a, b, c, d = block_at(factor, 8 * starts[node] + lower)
         first, second = p[i] if held[i] else active, p[i + 1] if held[i + 1] else reactive
         if held[i]:
