@@ -40,6 +40,13 @@ def mismatch(case):
     return abs(s).max()
 
 
+def tight():
+    """Return a case whose start has a power flow, in which the slack passes its limit."""
+    case = rspace.load_case("case9")
+    case.gen[:, Gen.PMAX] = 110
+    return case
+
+
 def oversupplied():
     """Return a case with no power flow at either start: two generators flood the network."""
     case = rspace.load_case("case9")
@@ -110,9 +117,7 @@ def test_time_limit_gives_a_power_flow_and_states_the_violation():
     result = rspace.solve(oversupplied(), method="redlin", time_limit=0)
     assert (result.status, result.iterations) == ("time_limit", 0)
     assert mismatch(result.case) < 1e-9
-    case = rspace.load_case("case9")
-    case.gen[:, Gen.PMAX] = 110
-    result = rspace.solve(case, method="redlin", time_limit=0)
+    result = rspace.solve(tight(), method="redlin", time_limit=0)
     assert mismatch(result.case) < 1e-9
     assert result.violation == pytest.approx((result.pg.max() - 110) / 100)
 
@@ -146,13 +151,13 @@ def test_restoration_stays_on_the_power_flow(kkt, monkeypatch):
 
     monkeypatch.setattr(FilterSearch, "search", failing_once)
     options = {"method": "redlin", "kkt": kkt, "barrier": "monotone"}
-    whole = rspace.solve(oversupplied(), **options)
-    assert whole.objective == pytest.approx(5296.68620423, rel=1e-6)
+    whole = rspace.solve(tight(), **options)
+    assert whole.objective == pytest.approx(rspace.solve(tight()).objective, rel=1e-6)
     restoring = [step.iteration for step in whole.history if step.mode == "restoration"]
     assert restoring and not any("ends here" in note for note in whole.notes)
     for limit in restoring:
         calls.clear()
-        assert mismatch(rspace.solve(oversupplied(), max_iter=limit, **options).case) < 1e-9
+        assert mismatch(rspace.solve(tight(), max_iter=limit, **options).case) < 1e-9
 
 
 def test_limits_that_cannot_be_met_leave_a_power_flow():

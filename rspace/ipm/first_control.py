@@ -8,15 +8,16 @@ from rspace.ipm.loop import minimize
 from rspace.ipm.monitor import Monitor
 from rspace.ipm.point import Point
 from rspace.ipm.problem import KKTSystem, Problem, Start
-from rspace.ipm.projection import PATIENT, Projection, StateEquation
+from rspace.ipm.projection import PATIENT, Effort, Projection, StateEquation
 from rspace.ipm.record import Status, Stopwatch
 from rspace.options import Options
 from rspace_kernels.jit import Floats
 
 _MOST_ITERATIONS = 200
 #: The first control that has a state lies at the edge of those that do, where G_x is nearly
-#: singular. So the search waits until the residuals of g have fallen to this share.
-_PROGRESS = 0.1
+#: singular and the path is hard to follow. So the search waits until the residuals of g have
+#: fallen to this share, and Newton's method needs only a few full steps.
+_PROGRESS, _NEAR = 0.1, Effort(steps=4, halvings=0, reuse=0.0)
 
 
 class FirstControl:
@@ -34,18 +35,18 @@ class FirstControl:
         self.iterations, self.interrupted = 0, False
 
     def run(self, start: Start, barrier: str) -> Start | None:
-        """Return the first iterate that `projects`, or None. `start` stays as it is."""
+        """Return an iterate that `projects`, or None. `start` stays as it is."""
         try:
             return self._search(start, barrier)
         except KeyboardInterrupt:
             self.interrupted = True
             return self._search(start, barrier)
 
-    def projects(self, w: Floats) -> bool:
+    def projects(self, w: Floats, effort: Effort = PATIENT) -> bool:
         """Try to solve for the states at the controls of w, and keep the point as `projected`."""
         self.projected = w.copy()
         self._projection.forget()
-        outcome = self._projection.project(self.projected, np.empty(self._problem.rows), PATIENT)
+        outcome = self._projection.project(self.projected, np.empty(self._problem.rows), effort)
         self._watch.lap("projection")
         return outcome.converged and math.isfinite(outcome.cost)
 
@@ -58,7 +59,7 @@ class FirstControl:
         def leave(point: Point) -> Status | None:
             sizes.append(abs(point.c.take(self._rows)).sum())
             near = sizes[-1] < _PROGRESS * sizes[0]
-            return Status.OPTIMAL if near and self.projects(point.w) else None
+            return Status.OPTIMAL if near and self.projects(point.w, _NEAR) else None
 
         end = minimize(self._problem, self._kkt, start.copy(), monitor, barrier, leave)
         if end.status == Status.INTERRUPTED:
