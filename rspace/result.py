@@ -37,7 +37,7 @@ class Result:
 
     @property
     def objective(self) -> float:
-        return self._answer.solution.cost
+        return self._answer.cost
 
     @property
     def mismatch(self) -> float:
@@ -113,6 +113,10 @@ class Result:
         return (
             f"<Result {name}: {self.status}, {self.objective:.10g}, {self.iterations} iterations>"
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Factors need aligned memory, which a copy would not have. They are made again on demand.
+        return {name: value for name, value in vars(self).items() if name != "_sensitivities"}
 
     def _optimum(self) -> Answer:
         if self.status not in (Status.OPTIMAL, Status.ACCEPTABLE):

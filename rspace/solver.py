@@ -1,6 +1,7 @@
 """Solve a case once, or many times with the same ordering and buffers."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rspace.arrays import real
 from rspace.case.atomic import PathName
 from rspace.case.check import check_opf, unused_data
 from rspace.case.columns import Bus
@@ -91,6 +93,8 @@ class Solver:
         trace: PathName | None,
         callback: Callback | None,
     ) -> Result:
+        if not (callback is None or callable(callback)):
+            raise InputError(f"callback must be a function of one record, not {callback!r}")
         method = self._method
         if case is not None:
             method = self._prepare(load_case(case), method.model.network.wiring.pattern)
@@ -125,7 +129,9 @@ class Solver:
         remarks = [r for r in unused_data(case, dclines) + network.remarks if r not in self._warned]
         if remarks:
             self._warned.update(remarks)
-            warnings.warn(f"{case.name}: {' '.join(remarks)}", RspaceWarning, stacklevel=4)
+            warnings.warn(
+                f"{case.name}: {' '.join(remarks)}", RspaceWarning, stacklevel=_outside_level()
+            )
         return make_method(network, self._options, self._watch)
 
     def _warm(self, method: Method, source: Result | Source) -> Start:
@@ -142,13 +148,7 @@ def _loads(network: Network, column: Bus, given: ArrayLike | None) -> Floats:
     bus, name = network.case.bus, column.name.lower()
     if given is None:
         return bus[:, column].copy()
-    try:
-        raw = np.asarray(given)
-        if np.iscomplexobj(raw) or np.ma.is_masked(given):
-            raise TypeError("it has complex or masked values")
-        values = raw.astype(np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+    values = real(name, given)
     if values.shape != (len(bus),):
         raise InputError(
             f"{name} has shape {values.shape}, and needs one value for each of {len(bus)} buses"
@@ -157,3 +157,11 @@ def _loads(network: Network, column: Bus, given: ArrayLike | None) -> Floats:
         row = finite.argmin()
         raise InputError(f"{name} is {values[row]} at bus {bus[row, Bus.BUS_I]:.0f}")
     return values
+
+
+def _outside_level() -> int:
+    """Return the `stacklevel` at which a warning points to the caller of this module."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back is not None and frame.f_globals is globals():
+        frame, level = frame.f_back, level + 1
+    return level

@@ -13,16 +13,18 @@ from rspace.options import Options
 from rspace_kernels.jit import Floats
 
 _POLISHED, _MOST_STEPS = 1e-13, 30
-_DELTA_C, _RESIDUAL = 1e-10, 1e-11
-#: The first shift that gives the right inertia is taken. Flat directions need one, against rounding.
-_SHIFTS = 1e-13, 1e-11, 1e-9, 1e-7
+_RESIDUAL = 1e-11
+#: Pairs of delta_w and delta_c, of which the first to give the right inertia is taken. Rounding can
+#: spoil it, in flat directions and in very stiff rows.
+_SHIFTS = (1e-13, 1e-10), (1e-12, 1e-9), (1e-11, 1e-8), (1e-9, 1e-7), (1e-7, 1e-6)
 
 
 class Response:
     """Two linearizations of the optimality conditions, each on a KKT system of its own.
 
     The exact one holds each active bound and drops the others. The other keeps the barrier's
-    curvatures. They agree unless the optimum is degenerate in a way that matters to the answer.
+    curvatures, and breaks ties differently. They agree unless the optimum is degenerate in a way
+    that matters to the answer.
 
     regular: whether both have the inertia of a minimum.
     """
@@ -32,21 +34,26 @@ class Response:
     ) -> None:
         point = Point(problem, _polish(problem, systems[0], solution), Stopwatch())
         n, self.size, self.regular = len(point.w), len(point.w) + len(point.y), True
-        self._smooth = self._factorize(systems[0], point.sigma)
+        self._smooth = self._factorize(
+            systems[0], point.sigma, 3.0 * np.sin(np.arange(n) ** 2) ** 2
+        )
         # A step towards zero complementarity closes an active gap, and leaves the others alone.
         rhs = np.append(point.z[1] - point.z[0], 0.0 * point.y)
         step = _solve(self._smooth, rhs)[:n]
         held = np.maximum(-step * point.nearness[0], step * point.nearness[1]) > 0.5
         held[point.fixed] = True
-        self._exact = self._factorize(systems[1], PINNED * held)
+        self._exact = self._factorize(systems[1], PINNED * held, 0.0)
 
     def solve(self, rhs: Floats) -> tuple[Floats, Floats]:
         """Return inv(K) rhs by the exact system and by the other. K is symmetric."""
         return _solve(self._exact, rhs), _solve(self._smooth, rhs)
 
-    def _factorize(self, kkt: KKTSystem, sigma: Floats) -> Refiner:
-        delta_c = np.full(self.size - len(sigma), _DELTA_C)
-        self.regular &= any(kkt.factorize(sigma, shift, delta_c) for shift in _SHIFTS)
+    def _factorize(self, kkt: KKTSystem, sigma: Floats, uneven: Floats | float) -> Refiner:
+        rows = np.ones(self.size - len(sigma))
+        self.regular &= any(
+            kkt.factorize(sigma + uneven * delta_w, delta_w, delta_c * rows)
+            for delta_w, delta_c in _SHIFTS
+        )
         return Refiner(kkt, np.flatnonzero(sigma >= PINNED), self.size)
 
 

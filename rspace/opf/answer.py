@@ -7,6 +7,7 @@ import numpy as np
 from rspace.case.columns import Bus, DcLine
 from rspace.ipm.loop import Solution
 from rspace.opf.audit import Audit, audit
+from rspace.opf.costs import overcharge
 from rspace.opf.network import Network
 from rspace_kernels.jit import Floats, Ints
 from rspace_kernels.vectors import NARROW
@@ -29,7 +30,11 @@ class Answer:
         turned = angles[wiring.nodes_of_buses] - angles[network.references][island]
         va[wiring.buses] = np.degrees(turned) + va[reference_rows][island]
         vm[wiring.buses] = magnitudes[wiring.nodes_of_buses]
-        outputs = self.outputs(solution.w) * case.base_mva
+        split, units, self.cost = supplies.split, solution.w[network.unit_slice], solution.cost
+        outputs = np.bincount(split.owner, units, len(split.last))
+        if len(split.begins):
+            self.cost -= overcharge(split, units, outputs)
+        outputs = outputs * case.base_mva
         self.point = {"vm": vm, "va": va}
         self.point["pg"] = self._by_gen(outputs[supplies.pg])
         self.point["qg"] = self._by_gen(outputs[supplies.qg])
@@ -40,11 +45,6 @@ class Answer:
             names = "dc_pf", "dc_pt", "dc_qf", "dc_qt"
             self.point |= zip(names, map(self._by_dcline, values), strict=True)
         self.audit: Audit = audit(network, pd, qd, self.point)
-
-    def outputs(self, w: Floats) -> Floats:
-        """Return the outputs of the supplies, per unit."""
-        split = self.network.supplies.split
-        return np.bincount(split.owner, w[self.network.unit_slice], len(split.last))
 
     @cached_property
     def columns(self) -> dict[str, Floats]:

@@ -21,6 +21,7 @@ class Split(NamedTuple):
     last: Ints  # (outputs,): the last unit of each output
     bounds: Floats  # (2, U)
     cost: Floats  # (U, degree + 1), lowest order first, per unit
+    begins: Floats  # (U - outputs,): the output at which each later segment starts to fill
     not_convex: list[int]  # outputs that are charged the upper envelope of their segments
 
 
@@ -34,7 +35,7 @@ def split_costs(bounds: Floats, priced: list[tuple[Ints, Floats]], base: float) 
     ]
     cost = np.zeros((outputs, max(2, *(int(count.max(initial=0)) for count in counts))))
     bounds, last = bounds.copy(), np.arange(outputs)
-    later: list[tuple[float, float, float]] = []  # output, width, slope
+    later: list[tuple[float, ...]] = []  # output, start, width, slope
     not_convex = []
     for (which, rows), count, is_polynomial in zip(priced, counts, polynomial, strict=True):
         for order in range(count.max(initial=0)):
@@ -50,8 +51,8 @@ def split_costs(bounds: Floats, priced: list[tuple[Ints, Floats]], base: float) 
             bounds[1, output], cost[output, 1], cost[output, 0] = ends[0], *lines[0][1:]
             for (start, slope, _), end in zip(lines[1:], ends[1:], strict=True):
                 last[output] = outputs + len(later)
-                later.append((output, end - start, slope))
-    owner, widths, slopes = np.reshape(later, (-1, 3)).T
+                later.append((output, start, end - start, slope))
+    owner, begins, widths, slopes = np.reshape(later, (-1, 4)).T
     later_cost = np.zeros((len(later), cost.shape[1]))
     later_cost[:, 1] = slopes
     return Split(
@@ -59,8 +60,17 @@ def split_costs(bounds: Floats, priced: list[tuple[Ints, Floats]], base: float) 
         last,
         np.hstack([bounds, [np.zeros(len(later)), widths]]),
         np.vstack([cost, later_cost]),
+        begins,
         not_convex,
     )
+
+
+def overcharge(split: Split, units: Floats, outputs: Floats) -> float:
+    """Return what the units cost beyond their outputs, for filling segments out of order."""
+    later = slice(len(outputs), None)
+    owner = split.owner[later]
+    early = units[later] - (outputs[owner] - split.begins).clip(0.0, split.bounds[1, later])
+    return float(early @ (split.cost[later, 1] - split.cost[owner, 1]))
 
 
 def _envelope(

@@ -1,5 +1,7 @@
 """Find the least that limits and balances would have to give, and name them in grid terms."""
 
+from decimal import ROUND_CEILING, Context
+
 import numpy as np
 
 from rspace.case.columns import Branch, Bus, Gen
@@ -36,10 +38,15 @@ class LeastViolation:
         prices[: network.voltages], prices[network.rows :] = _BALANCE, _VOLTAGE
         w = smooth_start(model).w
         elastic = Elastic(relaxed, relaxed, np.append(w, w[magnitudes]), _PULL, prices)
-        end = minimize(elastic, elastic, elastic.start(1.0), monitor, "adaptive")
+        start, limits = elastic.start(1.0), slice(network.voltages, network.rows)
+        on_slacks = start.z[:, network.unit_slice.stop : len(w)]
+        start.y[limits] = (on_slacks[1] - on_slacks[0]).clip(-0.5, 0.5)  # as in `smooth_start`
+        end = minimize(elastic, elastic, start, monitor, "adaptive")
         self.status, self.w, self._gives = end.status, end.w[: len(w)], np.empty(relaxed.rows)
         relaxed.evaluate(end.w[: len(w) + len(magnitudes)], self._gives)
         self._gives[abs(self._gives) < max(_NEGLIGIBLE, 100 * monitor.options.tol)] = 0.0
+        flows = ends[ends[:, 2] > 0, 2]  # one rating covers both ends, so the milder one goes
+        self._gives[flows + (self._gives[flows] >= self._gives[flows + 1])] = 0.0
         self._weighted = prices * abs(self._gives)
         self.feasible = not self._gives.any()
 
@@ -47,7 +54,7 @@ class LeastViolation:
         rows = np.argsort(-self._weighted, kind="stable")[: np.count_nonzero(self._gives)]
         lines = [f"- {self._name(row, self._gives[row])}" for row in rows[:_LISTED]]
         if len(rows) > _LISTED:
-            lines.append(f"- and {len(rows) - _LISTED} smaller changes")
+            lines.append(f"- and smaller changes, to {len(rows)} in all")
         return "\n".join(
             [
                 "No feasible point was found. The least violation needs these to give:",
@@ -63,22 +70,20 @@ class LeastViolation:
             limit, way = (Bus.VMAX, "rise") if amount > 0 else (Bus.VMIN, "fall")
             return (
                 f"the voltage limit {limit.name} of {bus[limit]:g} at bus {bus[Bus.BUS_I]:.0f} "
-                f"would have to {way} by {abs(amount):.3g} p.u."
+                f"would have to {way} by {_enough(amount)} p.u."
             )
         if row >= network.voltages:
             return self._name_branch_limit(row, amount)
         if network.wiring.island[row // 2] >= network.wiring.islands:
             return self._name_side_equation(row, amount)
-        size = f"{abs(amount) * network.case.base_mva:.4g} {'MVAr' if row % 2 else 'MW'}"
+        size = f"{_enough(amount * network.case.base_mva)} {'MVAr' if row % 2 else 'MW'}"
         change = "more supply or less load" if amount > 0 else "less supply or more load"
         return f"the balance at bus {network.bus_number(row // 2)} would need {size} {change}"
 
     def _name_branch_limit(self, row: int, amount: float) -> str:
         wiring, case = self._network.wiring, self._network.case
         ends, _, scale, _ = wiring.grid
-        edge = np.flatnonzero((ends[:, 2] == row) | (ends[:, 2] == row - 1) | (ends[:, 3] == row))[
-            0
-        ]
+        edge = np.argmax((ends[:, 2] == row) | (ends[:, 2] == row - 1) | (ends[:, 3] == row))
         number, flipped = wiring.branch_of[edge], wiring.pattern.flipped[edge]
         branch = case.branch[number]
         where = (
@@ -88,14 +93,14 @@ class LeastViolation:
             limit = Branch.ANGMAX if (amount > 0) != flipped else Branch.ANGMIN
             return (
                 f"the angle limit {limit.name} of {branch[limit]:g} on {where} "
-                f"would have to widen by {np.degrees(abs(amount)):.3g} degrees"
+                f"would have to widen by {_enough(np.degrees(amount))} degrees"
             )
-        rating = 1.0 / scale[edge]
+        rating = 1.0 / scale[edge]  # the row is |S|^2 / rating
         excess = (np.sqrt(rating * (rating + amount)) - rating) * case.base_mva
         end = "from" if (row > ends[edge, 2]) == flipped else "to"
         return (
             f"the rating of {branch[Branch.RATE_A]:g} MVA on {where} "
-            f"would have to rise by {excess:.4g} MVA at its {end} end"
+            f"would have to rise by {_enough(excess)} MVA at its {end} end"
         )
 
     def _name_side_equation(self, row: int, amount: float) -> str:
@@ -105,5 +110,10 @@ class LeastViolation:
         kind = "capability curve" if supplies.equations[term] in supplies.curves else "power factor"
         return (
             f"the {kind} of generator {gen + 1} (bus {case.gen[gen, Gen.GEN_BUS]:.0f}) "
-            f"would have to give by {abs(amount) * case.base_mva:.4g} MVA"
+            f"would have to give by {_enough(amount * case.base_mva)} MVA"
         )
+
+
+def _enough(amount: float) -> str:
+    """Round a size up to three digits, so that giving way by it leaves a little room."""
+    return f"{float(Context(3, ROUND_CEILING).create_decimal(1.0001 * abs(amount))):g}"

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rspace.arrays import shaped
 from rspace.case.columns import Bus
 from rspace.case.topology import bus_rows
 from rspace.errors import InputError, PowerFlowError
@@ -29,7 +30,8 @@ def split_prices(answer: Answer, reference: float | None) -> PriceParts:
     wiring, prices = network.wiring, answer.columns["lam_p"]
     references = network.references.copy()
     if reference is not None:
-        node = wiring.node_of[bus_rows(network.case, [reference])[0]]
+        number = shaped("reference", reference, ())
+        node = wiring.node_of[bus_rows(network.case, [number])[0]]
         if node < 0:
             raise InputError(f"{network.case.name}: bus {reference} is out of service")
         references[wiring.island[node]] = node

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rspace.arrays import finite, real
 from rspace.case.topology import bus_rows
 from rspace.errors import InputError, RspaceWarning
 from rspace.ipm.record import Stopwatch
@@ -96,10 +97,7 @@ class Sensitivities:
 
 
 def _numbers(name: str, values: ArrayLike) -> Floats:
-    try:
-        numbers = np.atleast_1d(np.asarray(values, dtype=np.float64))
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a list of numbers, not {values!r}") from None
-    if numbers.ndim != 1 or not np.isfinite(numbers).all():
-        raise InputError(f"{name} must be a flat list of finite numbers")
+    numbers = np.atleast_1d(finite(name, real(name, values)))
+    if numbers.ndim != 1:
+        raise InputError(f"{name} must be a flat list, and has shape {numbers.shape}")
     return numbers

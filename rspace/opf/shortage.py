@@ -40,5 +40,5 @@ def find_shortage(network: Network, load: Floats) -> str | None:
         sentences.append(
             f"The island of {buses} {listed(names)} has a load of {wanted} and {supply}."
         )
-    more = f" So do {len(sentences) - 5} more islands." if len(sentences) > 5 else ""
+    more = f" In all, {len(sentences)} islands are short." if len(sentences) > 5 else ""
     return " ".join(sentences[:5]) + more if sentences else None

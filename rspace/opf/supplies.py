@@ -9,6 +9,9 @@ from rspace.opf.costs import split_costs
 from rspace_kernels.jit import Floats, Ints
 from rspace_kernels.vectors import FAR
 
+#: In MW or MVAr. A limit of this size stands for none, as it does in a rating.
+_UNLIMITED = 1e10
+
 
 class Supplies:
     """Every variable that is neither a voltage nor the slack of a branch limit, per unit.
@@ -51,7 +54,9 @@ class Supplies:
             self._add_sides(np.array([-self._base]), np.array([self._base]))
         self.extra = self._sides // 2
         self.demand = np.append(self.demand, np.zeros(self._sides))
-        self.split = split_costs(np.hstack(self._bounds).clip(-FAR, FAR), priced, self._base)
+        bounds, unlimited = np.hstack(self._bounds), _UNLIMITED / self._base
+        bounds[0, bounds[0] <= -unlimited], bounds[1, bounds[1] >= unlimited] = -FAR, FAR
+        self.split = split_costs(bounds, priced, self._base)
         self._arrange_terms()
 
     def _add(self, lower: Floats, upper: Floats, equations: Ints, coefficient: float) -> Ints:

@@ -11,6 +11,7 @@ from rspace.ipm.record import Status
 from rspace.opf.answer import Answer
 from rspace.opf.attempts import solve_model
 from rspace.opf.methods import Method
+from rspace.opf.rescale import rescaled
 from rspace.opf.shortage import find_shortage
 from rspace.opf.start import case_point
 from rspace_kernels.jit import Floats
@@ -34,6 +35,7 @@ def reach_verdict(
         unsolved = Solution(Status.INFEASIBLE, w, y, 0 * network.bounds, 0 * w, 1.0, np.nan, np.inf)
         return Verdict(Status.INFEASIBLE, shortage, Answer(network, pd, qd, unsolved))
     solution, diagnosis = solve_model(method, monitor, warm)
+    solution = rescaled(method, monitor, solution)
     answer, status = Answer(network, pd, qd, solution), solution.status
     if status == Status.INFEASIBLE:
         return Verdict(status, diagnosis, answer)

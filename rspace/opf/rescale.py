@@ -1,0 +1,38 @@
+"""Go on from a point that only seems optimal, because the cost was scaled down too far.
+
+The cost is weighted by its steepest slope at the start. A penalty price can make that so large
+that the ordinary costs vanish below the tolerance.
+"""
+
+from rspace.ipm.loop import Solution, stay
+from rspace.ipm.monitor import Monitor
+from rspace.ipm.record import Status
+from rspace.ipm.start import warm_start
+from rspace.opf.methods import Method
+from rspace_kernels.vectors import NARROW
+
+#: A weighted cost below this size may have been lost in the tolerance.
+_SMALL = 1e-2
+_BARRIER = 1e-4
+
+
+def rescaled(method: Method, monitor: Monitor, solution: Solution) -> Solution:
+    """Return the solution itself, unless its dual error is large beside its cost."""
+    model, options = method.model, monitor.options
+    while solution.status in (Status.OPTIMAL, Status.ACCEPTABLE):
+        status, w, y, z, gradient, weight, cost, _ = solution
+        size = weight * max(1.0, abs(cost))
+        if size >= _SMALL:
+            break
+        free = model.bounds[1] - model.bounds[0] > NARROW
+        dual = abs(gradient - z[0] + z[1])[free].max(initial=0.0)
+        if status == Status.OPTIMAL and dual <= options.tol * size / _SMALL:
+            break
+        if (limit := monitor.exhausted()) is not None:
+            return solution._replace(status=limit)
+        monitor.note("the cost is small beside its steepest slope, so it is scaled anew")
+        start = warm_start(model, w, y / size, z / size, weight / size, _BARRIER)
+        solution = method.run(start, monitor, options.barrier, stay)
+        if solution.status == Status.INFEASIBLE:
+            return solution._replace(status=Status.FAILED)
+    return solution
