@@ -3,7 +3,6 @@
 from rspace.ipm.filter import FilterSearch
 from rspace.ipm.newton import Newton
 from rspace.ipm.point import Point, Trial
-from rspace.ipm.tune import T
 
 #: The next point and the length of the step to it, or None if none was found.
 Step = tuple[Trial, float] | None
@@ -18,7 +17,7 @@ class Adaptive:
         self._point, self._newton, self._tol, self.mu = point, newton, tol, mu
         self.best = [point.error]  # the least error up to each iteration
         self._shifted: list[bool] = []
-        self._ceiling = T.get("ceil", 2.0) * max(1.0, point.values.violation)
+        self._ceiling = 2.0 * max(1.0, point.values.violation)
 
     def step(self) -> Step:
         point, newton = self._point, self._newton
@@ -27,12 +26,12 @@ class Adaptive:
         # The barrier waits while a shift holds the step back, and for the residuals. Otherwise
         # the point would leave the central path and jam against its bounds.
         centring = 1.0 if newton.delta_w or gap >= point.gap else (gap / point.gap) ** 3
-        waiting = min(T.get("w1", 0.1) * mean, T.get("w2", 1e-3) * point.residual)
+        waiting = min(0.1 * mean, 1e-3 * point.residual)
         self.mu = mu = max(centring * mean, waiting, point.least_barrier(self._tol))
-        newton.correct(mu, 1.0 if min(primal, dual) >= T.get("damp", 0.2) else primal * dual)
-        for _ in range(T.get("gz", 2)):
+        newton.correct(mu, 1.0 if min(primal, dual) >= 0.2 else primal * dual)
+        for _ in range(2):
             shorter = min(newton.direction.primal_length, newton.direction.dual_length)
-            if shorter > T.get("gzl", 0.7) or not newton.lengthen(mu):
+            if shorter > 0.7 or not newton.lengthen(mu):
                 break
         newton.refine(mu)
         newton.leave_saddle(mu)
@@ -43,7 +42,7 @@ class Adaptive:
         best = self.best
         best.append(min(best[-1], self._point.error))
         self._shifted.append(self._newton.delta_w > 0)
-        patience = 5 if best[-1] < 1e-5 else T.get("p1", 8) if any(self._shifted[-5:]) else 20
+        patience = 5 if best[-1] < 1e-5 else 8 if any(self._shifted[-5:]) else 20
         return len(best) > patience and best[-1] > 0.9 * best[-1 - patience]
 
 

@@ -51,7 +51,7 @@ def minimize(
     """Iterate from `start`, whose arrays are overwritten. `leave` may end the run early."""
     run = _Run(problem, kkt, start, monitor, barrier, leave)
     try:
-        monitor.record(run.point, run.newton, start.mu, 0.0, barrier)
+        run.record(start.mu, 0.0)
         return run.solution(run.iterate())
     except KeyboardInterrupt:
         return run.solution(Status.INTERRUPTED)
@@ -85,8 +85,7 @@ class _Run:
             if step is not None:
                 trial, length = step
                 newton.advance(trial, length, barrier.mu)
-                mode = "restoration" if self._restoring else barrier.name
-                monitor.record(point, newton, barrier.mu, length, mode)
+                self.record(barrier.mu, length)
             stuck = step is None or barrier.stalled(length)
             if point.error <= self.tol:
                 continue
@@ -100,6 +99,10 @@ class _Run:
                 monitor.note("progress resumed, so the barrier is adaptive again")
                 self.barrier = Adaptive(point, newton, self.tol, barrier.mu)
         return status
+
+    def record(self, mu: float, length: float) -> None:
+        mode = "restoration" if self._restoring else self.barrier.name
+        self.monitor.record(self.point, self.newton, mu, length, mode)
 
     def solution(self, status: Status) -> Solution:
         """Return the current point or, after a failure, an acceptable one seen earlier."""
@@ -144,7 +147,7 @@ class _Run:
             phi = point.barrier_cost(inner.w[:n], elastic.cost, mu)
             left = elastic.violation
             done = left <= 0.1 * before and barrier.search.allows(left, phi)
-            return Status.OPTIMAL if done else None
+            return Status.OPTIMAL if done else self._leave(point)
 
         start = elastic.start(max(mu, 1e-3 * point.values.primal))
         run = _Run(elastic, elastic, start, self.monitor, Adaptive.name, restored)

@@ -19,6 +19,7 @@ class Monitor:
         self.options, self.watch, self._listeners = options, watch, listeners
         self.history: list[Iteration] = []
         self.notes: list[str] = []
+        self.restoring = 0  # iterations spent on feasibility alone
         self._noted = 0
 
     @property
@@ -49,6 +50,7 @@ class Monitor:
             self.watch.collect(),
         )
         self._noted = len(self.notes)
+        self.restoring += mode == "restoration"
         self.history.append(record)
         for listener in self._listeners:
             listener(record)

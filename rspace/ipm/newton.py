@@ -5,9 +5,7 @@ import numpy as np
 from rspace.ipm.point import Point, Trial
 from rspace.ipm.problem import KKTSystem
 from rspace.ipm.refinement import Refiner
-from rspace.ipm.tune import T
 from rspace_kernels import vectors
-from rspace_kernels.jit import Ints
 
 #: The least dual regularization. It is part of the system, so dependent rows are no special case.
 DELTA_C = 1e-10
@@ -36,14 +34,10 @@ class Newton:
         self.direction, self._spare = _Direction(n, m), _Direction(n, m)
         self._delta_c = np.maximum(point.problem.softness, DELTA_C)
         self._delta_c[: kkt.exact_rows] = 0.0
-        self.hold(point.fixed)
+        self.refiner = Refiner(kkt, point.fixed, n + m)
         self.delta_w = self._last_delta_w = 0.0
         self.refinements = self._shifts_in_a_row = 0
         self._trusted = False  # the last solution that was checked needed no refinement, by far
-
-    def hold(self, variables: Ints) -> None:
-        """Treat these as the fixed variables."""
-        self.refiner = Refiner(self.kkt, variables, len(self.direction.step))
 
     def factorize(self) -> bool:
         """Use the least shift that gives the right inertia (Waechter and Biegler, algorithm IC)."""
@@ -54,15 +48,11 @@ class Newton:
         least = _FIRST_DELTA_W if point.optimality <= self._tol < point.values.primal else 0.0
         while not self.kkt.factorize(point.sigma, max(least, self.delta_w), self._delta_c):
             if self.delta_w == 0.0:
-                self.delta_w = (
-                    max(_LEAST_DELTA_W, last / T.get("dec", 3.0)) if last else _FIRST_DELTA_W
-                )
+                self.delta_w = max(_LEAST_DELTA_W, last / 3.0) if last else _FIRST_DELTA_W
             else:
-                self.delta_w *= T.get("inc", 8.0) if last else T.get("inc0", 100.0)
-            T["fac"] = T.get("fac", 0) + 1
+                self.delta_w *= 8.0 if last else 100.0
             if self.delta_w > _LARGEST_DELTA_W:
                 return False
-        T["fac"] = T.get("fac", 0) + 1
         self._last_delta_w = self.delta_w or last
         self._shifts_in_a_row = self._shifts_in_a_row + 1 if self.delta_w else 0
         return True
@@ -97,7 +87,6 @@ class Newton:
             *(point.z, point.nearness, mu, primal, dual),
             *(old.step, old.aim, old.rhs, new.aim, new.rhs),
         )
-        T["extra"] = T.get("extra", 0) + 1
         self._solve_roughly(new)
         self._find_lengths(new, mu)
         if not new.primal_length * new.dual_length > 1.02 * old.primal_length * old.dual_length:
@@ -130,22 +119,19 @@ class Newton:
         Twin units start alike and stay alike, so no gradient leads off a saddle between them, and
         the shift that it needs slows every other direction.
         """
-        patience = T.get("sp", _SADDLE_PATIENCE)
-        if not self._shifts_in_a_row or self._shifts_in_a_row % patience:
+        if not self._shifts_in_a_row or self._shifts_in_a_row % _SADDLE_PATIENCE:
             return False
         point, direction, probe = self.point, self.direction, self._spare
         n = len(point.w)
         probe.step[:n], probe.rhs[n:] = np.sin(np.arange(1.0, n + 1) ** 2), 0.0
-        for _ in range(T.get("si", 8)):  # inverse iteration
+        for _ in range(8):  # inverse iteration
             probe.rhs[:n] = probe.step[:n] / (abs(probe.step[:n]).max() or 1.0)
             self._solve_roughly(probe)
         move = probe.step[:n]
         # A shift alone would give this quotient; a smaller one shows negative curvature.
         if not vectors.dot(move, probe.rhs) < 0.9 * self.delta_w * vectors.dot(move, move):
             return False
-        reach = max(
-            abs(move).max() / T.get("nudge", _NUDGE), 2.0 * (abs(move) * point.nearness).max()
-        )
+        reach = max(abs(move).max() / _NUDGE, 2.0 * (abs(move) * point.nearness).max())
         sign = np.copysign(1.0, vectors.dot(move, direction.step))
         vectors.accumulate(direction.step, sign / reach, probe.step)
         self._find_lengths(direction, mu)
@@ -166,5 +152,5 @@ class Newton:
 
     def _find_lengths(self, d: _Direction, mu: float) -> None:
         primal, dual = vectors.bound_steps(self.point.z, self.point.nearness, d.aim, d.step, d.dz)
-        share = max(T.get("tau", _TO_BOUNDARY), 1.0 - mu)
+        share = max(_TO_BOUNDARY, 1.0 - mu)
         d.primal_length, d.dual_length = share / max(share, primal), share / max(share, dual)

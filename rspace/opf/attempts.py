@@ -14,6 +14,8 @@ _UNSOLVED = (Status.FAILED, Status.INFEASIBLE)
 _CONVERGED = (Status.OPTIMAL, Status.ACCEPTABLE)
 #: A warm start that is not near its end after so many iterations is no better than a cold one.
 _WARM_ITERATIONS, _NEAR_END = 25, 1e-5
+#: After so many iterations of restoration, it is quicker to ask whether any point is feasible.
+_RESTORING = 15
 
 
 def solve_model(method: Method, monitor: Monitor, warm: Start | None) -> tuple[Solution, str]:
@@ -21,8 +23,13 @@ def solve_model(method: Method, monitor: Monitor, warm: Start | None) -> tuple[S
     options, model = monitor.options, method.model
 
     def going_badly(point: Point) -> Status | None:
+        if monitor.restoring:
+            return Status.FAILED
         patience = _WARM_ITERATIONS * (2 if point.error < _NEAR_END else 1)
         return Status.FAILED if monitor.iterations >= patience else None
+
+    def likely_infeasible(point: Point) -> Status | None:
+        return Status.FAILED if monitor.restoring > _RESTORING else None
 
     def stopped(last: Solution, next_strategy: str) -> Solution | None:
         if (limit := monitor.exhausted()) is not None:
@@ -36,7 +43,7 @@ def solve_model(method: Method, monitor: Monitor, warm: Start | None) -> tuple[S
             return last, ""
         if end := stopped(last, "the warm start went badly, so a cold one follows"):
             return end, ""
-    last = method.run(_STARTS[options.start](model), monitor, options.barrier, stay)
+    last = method.run(_STARTS[options.start](model), monitor, options.barrier, likely_infeasible)
     if last.status not in _UNSOLVED:
         return last, ""
     if end := stopped(last, "the iteration failed, so a point of least violation is sought"):

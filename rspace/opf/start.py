@@ -6,7 +6,6 @@ from rspace.case.columns import Bus, DcLine, Gen
 from rspace.case.tables import Case
 from rspace.ipm.problem import Start
 from rspace.ipm.start import cold_start
-from rspace.ipm.tune import T
 from rspace.opf.model import ACModel
 from rspace.opf.network import Network
 from rspace.opf.wiring import Wiring
@@ -21,12 +20,14 @@ def smooth_start(model: ACModel) -> Start:
     w = np.zeros(network.bounds.shape[1])
     w[0 : network.voltages : 2] = _smooth_angles(network)
     w[1 : network.voltages : 2] = _smooth_magnitudes(network)
-    lower, upper = network.bounds[:, network.unit_slice]
-    w[network.unit_slice] = np.where(upper - lower < PRESENT, 0.5 * (lower + upper), 0.0)
+    lower, upper = bounds = network.bounds[:, network.unit_slice]
+    reach = max(1.0, abs(model.load).sum())  # wider limits stand for none, and have no middle
+    middle = bounds.clip(-reach, reach).mean(axis=0)
+    w[network.unit_slice] = np.where(upper - lower < PRESENT, middle, 0.0)
     start = _finish(model, w, push=0.1)
     # Multipliers that match their slacks' let the flow limits restrain even the first step.
     slacks = start.z[:, network.unit_slice.stop :]
-    start.y[network.voltages :] = T.get("ys", 1.0) * (slacks[1] - slacks[0])
+    start.y[network.voltages :] = slacks[1] - slacks[0]
     return start
 
 
@@ -90,7 +91,7 @@ def cost_weight(network: Network, w: Floats) -> float:
     """Return the factor that makes the steepest cost of an adjustable unit 1."""
     lower, upper = network.bounds[:, network.unit_slice]
     steepest = abs(cost_slopes(network, w)[upper - lower > NARROW]).max(initial=0.0)
-    return T.get("scale", 1.0) / steepest if steepest > 1e-8 else 1.0
+    return 1.0 / steepest if steepest > 1e-8 else 1.0
 
 
 def _finish(model: ACModel, w: Floats, push: float) -> Start:
@@ -102,12 +103,12 @@ def _finish(model: ACModel, w: Floats, push: float) -> Start:
 
 
 def _smooth_magnitudes(network: Network) -> Floats:
-    """Minimize sum |y| (vf / ratio - vt)^2 + sum pull (v - middle)^2, pulling harder near bounds."""
+    """Minimize sum |y| (vf / ratio - vt)^2 + sum pull (v - middle)^2, pulling more near bounds."""
     lower, upper = network.bounds[:, 1 : network.voltages : 2]
     room = (upper - lower).clip(1e-6, 1.0)
     middle = np.where(room < 1.0, 0.5 * (lower + upper), np.clip(1.0, lower + 0.1, upper - 0.1))
-    pull = T.get("rho", 0.1) / room**2
-    for _ in range(T.get("rounds", 6)):
+    pull = 0.1 / room**2
+    for _ in range(6):
         v = _smooth(network.wiring, 1.0 / network.wiring.natural[1], pull, pull * middle)
         near = abs(v - middle) > 0.4 * room
         if not near.any():

@@ -7,15 +7,15 @@ from rspace.case.tables import Case
 from rspace.errors import InputError
 from rspace.ipm.problem import Start
 from rspace.ipm.start import warm_start
-from rspace.ipm.tune import T
 from rspace.opf.model import ACModel
 from rspace.opf.start import case_point, cost_slopes, cost_weight, fill_slacks
 
-_BARRIER = 1e-5
+#: Smaller suits changes of a percent better, and larger those of ten.
+_BARRIER = 1e-6
 
 
 def check_warm_start(case: Case, solved: Case) -> None:
-    """Raise InputError unless `solved` is a solution for the same buses, generators and branches."""
+    """Raise InputError unless `solved` is a solution with the same rows in each table."""
     keys = {"bus": Bus.BUS_I + 1, "gen": Gen.GEN_BUS + 1, "branch": Branch.T_BUS + 1}
     for name, width in keys.items():
         ours, theirs = getattr(case, name), getattr(solved, name)
@@ -53,4 +53,4 @@ def start_from(model: ACModel, solved: Case) -> Start:
     earned = -supplies.coefficients * y[network.units[1]]
     net[network.unit_slice] = np.bincount(supplies.unit_of, earned) - cost_slopes(network, w)
     z = weight * np.maximum([-net, net], 0.0)
-    return warm_start(model, w, weight * y, z, weight, T.get("wmu", _BARRIER))
+    return warm_start(model, w, weight * y, z, weight, _BARRIER)
