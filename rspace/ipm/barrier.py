@@ -71,7 +71,7 @@ class Monotone:
         return self.search.search()
 
     def stalled(self, length: float) -> bool:
-        """Take note of a step, and tell whether an infeasible point is jammed against its bounds."""
+        """Take note of a step, and tell whether an infeasible point has jammed at its bounds."""
         self._lengths.append(length)
         crawling = len(self._lengths) >= 10 and sum(self._lengths[-10:]) < 0.2
         return crawling and self._point.values.primal > 1e-4
