@@ -7,6 +7,7 @@ has that row. Experiments that need the same measurement list the same task, so 
 import argparse
 import math
 import multiprocessing
+import os
 import subprocess
 import sys
 import warnings
@@ -17,6 +18,7 @@ from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from threading import Thread
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -92,7 +94,9 @@ def main(experiment: Experiment) -> None:
     """Run an experiment from the command line."""
     parser = make_parser(experiment.about)
     for name, default in experiment.full.items():
-        flag = FLAGS[name] | ({"choices": experiment.methods} if name == "methods" else {})
+        flag = FLAGS[name].copy()
+        if name == "methods":
+            flag["choices"] = experiment.methods
         flag["help"] += f" (default: {_spell(default)})"
         parser.add_argument("--" + name.replace("_", "-"), default=argparse.SUPPRESS, **flag)
     arguments = parser.parse_args()
@@ -181,7 +185,17 @@ def time_call(function: Callable[[], object], repeats: int, budget: float = 1.0)
 
 
 def processes(count: int) -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
+    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _end_with_parent)
+
+
+def _end_with_parent() -> None:
+    """The worker of a killed run would otherwise go on, and disturb the next run's times."""
+
+    def watch(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    Thread(target=watch, args=[multiprocessing.parent_process()], daemon=True).start()
 
 
 def _pending(tasks: list[Task], folder: Path, redo: str | None) -> list[Task]:

@@ -118,8 +118,8 @@ def _solver(
 
     hessian = copy.T @ in_x(ca.hessian(weight * cost + ca.dot(y, rows), z)[0]) @ copy
     jacobian = in_x(ca.jacobian(rows, z, {"allow_reverse": False})) @ copy
-    problem = {"x": x, "p": load, "f": in_x(cost), "g": in_x(rows)}
-    settings = {
+    problem: Any = {"x": x, "p": load, "f": in_x(cost), "g": in_x(rows)}
+    settings: Any = {
         "jac_g": ca.Function("nlp_jac_g", [x, load], [problem["g"], jacobian]),
         "hess_lag": ca.Function("nlp_hess_l", [x, load, weight, y], [ca.triu(hessian)]),
         "calc_lam_p": False,

@@ -81,7 +81,7 @@ def solve(case: rspace.Case, **keywords: Any) -> Row:
     result = rspace.solve(case, **keywords)
     seconds = perf_counter() - started
     summary = result.summary()
-    phases = np.sum([np.zeros(len(PHASES)), *(record.seconds for record in result.history)], axis=0)
+    phases = np.reshape([record.seconds for record in result.history], (-1, len(PHASES))).sum(0)
     phases[PHASES.index("other")] += seconds - phases.sum()
     return {
         **{name: summary[name] for name in ("status", "message", "iterations")},

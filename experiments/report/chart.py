@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
@@ -19,7 +20,7 @@ COLOURS = {
     "redlin": "#009E73",
     "redlin-reduced": "#009E73",
 }
-STYLE = {
+STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.min_exponent": 5,
@@ -57,7 +58,7 @@ def headline(results: Results) -> Figure:
     for case, speedup in speedups.items():
         row = cases.index(case)
         axes.hlines(row, times["full"][case], times["ipopt"][case], color="#c9c9c9", zorder=1)
-        place = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
+        place: Any = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
         axes.text(
             1.07, row, f"{speedup:.{int(speedup < 10)}f}\u00d7", color=COLOURS["full"], **place
         )

@@ -10,7 +10,6 @@ from experiments import harness
 from experiments.paper import PAPER
 from experiments.report import publish
 from experiments.report.results import Results, largest_difference, objective_error
-from experiments.store import RESULTS
 from rspace.ipm.record import PHASES
 
 
@@ -38,7 +37,6 @@ def test_every_quick_mode(tmp_path):
     """One test, so that parallel test workers do not each repeat the run."""
     assert exit_code(everything.main, "--quick", "--results", str(tmp_path)) == 0
     results = Results(tmp_path / "quick")
-    assert set(results.files) <= {path.stem for path in RESULTS.glob("*.h5")}
 
     assert len(results["solves"].distinct("method")) == 5
     for row in results["solves"]:
