@@ -84,8 +84,8 @@ def power_flow(case: Source, *, tol: float = TOLERANCE, max_iter: int = 30) -> P
     if remarks := unused_data(case, case.dclines_on) + given.remarks:
         warnings.warn(f"{case.name}: {' '.join(remarks)}", RspaceWarning, stacklevel=2)
 
-    (ends, *electrical), none = wiring.grid, np.zeros(0, np.uint32)
-    grid = (ends * np.array([1, 1, 0, 0], np.uint32), *electrical)  # without the limit rows
+    (ends, admittance, scale, shunt), none = wiring.grid, np.zeros(0, np.uint32)
+    grid = ends * np.array([1, 1, 0, 0], np.uint32), admittance, scale, shunt  # no limit rows
     units = np.zeros(1, np.uint32), none, np.zeros(0), np.zeros((0, 2))
     load, trig = wiring.by_node(*given.demand) / case.base_mva, np.empty((len(ends), 2))
     held = wiring.by_node(given.reference, given.regulated) != 0

@@ -131,9 +131,9 @@ class ReducedModel:
         key[: network.voltages] = (wiring.pattern.order[:, None] + (0, wiring.nodes)).ravel()
         for column, offset, place in ((2, 0, 0), (2, 1, 1), (3, 0, 2)):
             edges = np.flatnonzero(wiring.grid[0][:, column])
-            place ^= wiring.pattern.flipped[edges] & (column == 2)
+            turned = wiring.pattern.flipped[edges] & (column == 2)
             slacks = network.unit_count + wiring.grid[0][edges, column] + offset
-            key[slacks] = len(key) + 3 * wiring.branch_of[edges] + place
+            key[slacks] = len(key) + 3 * wiring.branch_of[edges] + (place ^ turned)
         return variables[key[variables].argsort()]
 
     def _first_point(self) -> Floats:

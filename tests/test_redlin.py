@@ -163,10 +163,10 @@ def test_restoration_stays_on_the_power_flow(kkt, monkeypatch):
 def test_limits_that_cannot_be_met_leave_a_power_flow():
     case = rspace.load_case("case9")
     case.branch[:, Branch.RATE_A] = 60
-    assert rspace.solve(case, method="redlin").status == "infeasible"
-    for limit in range(10, 100, 15):
-        result = rspace.solve(case, method="redlin", max_iter=limit)
-        assert result.status == "infeasible" or mismatch(result.case) < 1e-9
+    whole = rspace.solve(case, method="redlin")
+    assert whole.status == "infeasible"
+    for limit in np.linspace(10, whole.iterations, 6, dtype=int):
+        assert mismatch(rspace.solve(case, method="redlin", max_iter=limit).case) < 1e-9
 
 
 def test_rounding_above_the_projections_tolerance():

@@ -106,8 +106,18 @@ def _result(model: ControlModel, end: Solution, monitor: Monitor) -> ControlResu
     w[model.size :] = 0.0
     cost = model.evaluate(w, c)
     excess = np.concatenate([c[model.states :], model.bounds[0] - w, w - model.bounds[1]])
+    x, u = model.split(w)
     return ControlResult(
-        *(end.status.value, _MESSAGES[end.status], cost, monitor.iterations, monitor.watch.elapsed),
-        *(float(abs(c[: model.states]).max()), float(excess.max(initial=0.0))),
-        *(*model.split(w), end.y / end.weight, tuple(monitor.notes), tuple(monitor.history)),
+        status=end.status.value,
+        message=_MESSAGES[end.status],
+        objective=cost,
+        iterations=monitor.iterations,
+        seconds=monitor.watch.elapsed,
+        mismatch=float(abs(c[: model.states]).max()),
+        violation=float(excess.max(initial=0.0)),
+        x=x,
+        u=u,
+        y=end.y / end.weight,
+        notes=tuple(monitor.notes),
+        history=tuple(monitor.history),
     )

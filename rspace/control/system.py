@@ -5,7 +5,7 @@ import numpy as np
 from rspace.control.problem import ControlModel
 from rspace.ipm.record import Stopwatch
 from rspace.kkt.null_space import NullSpace, Sparse, factorize_lu
-from rspace_kernels.jit import Floats
+from rspace_kernels.jit import Floats, Ints
 
 
 class ControlEquation:
@@ -13,7 +13,8 @@ class ControlEquation:
 
     def __init__(self, model: ControlModel) -> None:
         self._model = model
-        self.states = self.rows = np.arange(model.states)
+        self.states: Ints = np.arange(model.states)
+        self.rows = self.states
         self.rounding = np.zeros(model.states)
 
     def refactorize(self, w: Floats) -> bool:

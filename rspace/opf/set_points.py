@@ -121,7 +121,7 @@ def _share(total: Floats, at: Ints, lower: Floats, upper: Floats) -> Floats:
     """Divide each bus's total among its sources, so that all are equally far up their ranges."""
 
     def summed(values: Floats) -> Floats:
-        return np.bincount(at, values)[at]
+        return np.bincount(at, values)[at].astype(np.float64)
 
     # A missing limit counts as the size of the total plus that of all the bus's other limits.
     total, count, finite = total[at], summed(np.ones(len(at))), np.isfinite([lower, upper])
