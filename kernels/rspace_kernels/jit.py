@@ -7,8 +7,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numba
 import numpy as np
 from numba import njit
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -20,6 +22,8 @@ _REORDER = {"contract", "reassoc", "nsz"}
 #: No kernel allocates or returns an array, so none needs reference counts, which would double the
 #: time of the loops over branches. None is called from C either.
 _LEAN: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+#: `_QuickCache` uses private parts of Numba, so other releases keep the ordinary cache.
+_CHECKED_RELEASES = {(0, 68)}
 
 
 def kernel(function: Function) -> Function:
@@ -39,7 +43,21 @@ def _compile(function: Function, fastmath: set[str]) -> Function:
     # Numba's cache notices edits to the function's own file only. The digest in the name makes it
     # notice edits to the kernel modules that the file imports from.
     function.__qualname__ += "_" + _imports_digest(function.__module__)
-    return njit(cache=True, nogil=True, fastmath=fastmath, **_LEAN)(function)
+    dispatcher = njit(cache=True, nogil=True, fastmath=fastmath, **_LEAN)(function)
+    if numba.version_info.short in _CHECKED_RELEASES and not numba.config.DISABLE_JIT:
+        dispatcher._cache = _QuickCache(function)
+    return dispatcher
+
+
+class _QuickCache(FunctionCache):
+    """Loads machine code without loading Numba's compiler, which takes longer than a small solve.
+
+    Kernels without reference counts need nothing that the compiler sets up.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 def element(function: Function) -> Function:

@@ -128,7 +128,7 @@ def largest_lane(typing: Any, value: Any) -> Any:
 
 
 def _extreme(name: str) -> Callable[..., float]:
-    """Make a max or min of two finite doubles. Unlike the built-in ones, it lets loops vectorize."""
+    """Make a max or min of two finite doubles. Unlike the built-in ones, these vectorize."""
 
     @intrinsic
     def extreme(typing: Any, first: Any, second: Any) -> Any:

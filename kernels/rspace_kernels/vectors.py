@@ -23,7 +23,7 @@ _DRIFT = 1e10
 
 @finite_kernel
 def push_inside(bounds: Floats, push: float, w: Floats, z: Floats) -> None:
-    """Move w inside its bounds (Waechter and Biegler, section 3.6), and set z to min(1, 1 / gap)."""
+    """Move w inside its bounds (Waechter and Biegler, section 3.6); set z to min(1, 1 / gap)."""
     for i in range(len(w)):
         lower, upper = bounds[0, i], bounds[1, i]
         room = upper - lower
