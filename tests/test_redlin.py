@@ -48,7 +48,7 @@ def tight():
 
 
 def oversupplied():
-    """Return a case with no power flow at either start: two generators flood the network."""
+    """Return a case with no power flow at its own point: two generators flood the network."""
     case = rspace.load_case("case9")
     case.gen[1:, [Gen.PG, Gen.PMAX]] = 4000, 5000
     return case
@@ -104,7 +104,6 @@ def test_both_systems_take_the_same_steps():
 def test_saved_case_satisfies_the_power_flow_at_every_iteration(case, options, tmp_path):
     whole = rspace.solve(case, method="redlin", **options)
     assert whole.status == "optimal"
-    assert any("first control" in note for note in whole.notes) == (case != "case118")
     for limit in range(whole.iterations):
         result = rspace.solve(case, method="redlin", max_iter=limit, **options)
         assert (result.status, result.iterations) == ("iteration_limit", limit)
@@ -114,7 +113,8 @@ def test_saved_case_satisfies_the_power_flow_at_every_iteration(case, options, t
 
 
 def test_time_limit_gives_a_power_flow_and_states_the_violation():
-    result = rspace.solve(oversupplied(), method="redlin", time_limit=0)
+    result = rspace.solve(oversupplied(), method="redlin", start="case", time_limit=0)
+    assert "a first control was found" in result.notes[0]
     assert (result.status, result.iterations) == ("time_limit", 0)
     assert mismatch(result.case) < 1e-9
     result = rspace.solve(tight(), method="redlin", time_limit=0)
@@ -132,7 +132,7 @@ def test_ctrl_c_inside_any_projection_gives_a_power_flow(monkeypatch):
         return solve(*arguments)
 
     monkeypatch.setattr(PowerBalance, "solve", interrupted)
-    solver, fatal = rspace.Solver(oversupplied(), method="redlin"), None
+    solver, fatal = rspace.Solver(oversupplied(), method="redlin", start="case"), None
     solver.solve()
     for fatal in range(1, len(calls), 2):  # noqa: B007
         calls.clear()

@@ -14,7 +14,7 @@ class ControlEquation:
     def __init__(self, model: ControlModel) -> None:
         self._model = model
         self.states: Ints = np.arange(model.states)
-        self.rows = self.states
+        self.rows: Ints = self.states
         self.rounding = np.zeros(model.states)
 
     def refactorize(self, w: Floats) -> bool:
