@@ -17,8 +17,8 @@ _LEAST_ROWS = 64
 class Dense:
     """`matrix` takes K-hat in its upper triangle, and is factorized in place. `rows` takes B.
 
-    How many rows are stiff is not known ahead. There is room for half as many as there are
-    controls, and more is allocated only if that runs out.
+    How many rows are stiff or rigid is not known ahead. There is room for a half and a quarter as
+    many as there are controls, and more is allocated only if that runs out.
     """
 
     def __init__(self, controls: int) -> None:
@@ -31,8 +31,8 @@ class Dense:
             )
         self._n, self.count, self._definite = controls, 0, False
         self.matrix, self._u = Buffer((controls, controls)), Buffer(controls)
-        self._cholesky = vendor.Cholesky(self.matrix) if controls else None
-        self._gram = Buffer(_LEAST_ROWS**2)
+        self._cholesky = vendor.Cholesky(self.matrix)
+        self._schur = vendor.Cholesky(Buffer((max(_LEAST_ROWS, controls // 4),) * 2))
         self._allocate(max(_LEAST_ROWS, controls // 2))
 
     def _allocate(self, room: int) -> None:
@@ -44,7 +44,6 @@ class Dense:
         """Make room for so many stiff rows. B and the factor are lost."""
         self.count, self._definite = count, False
         if count > self._per_row.size:
-            del self.rows, self._picked
             self._allocate(count + count // 2)
 
     def read(self, column: View, places: Ints) -> Floats:
@@ -63,32 +62,30 @@ class Dense:
 
     def factorize(self, weights: Floats) -> bool:
         """Factorize H = K-hat + B' diag(weights) B, and tell whether it is positive definite."""
-        if self._cholesky is None:
-            return True
-        if self.count:
+        if self.count and self._n:
             self._pick(np.arange(self.count), np.sqrt(weights))
             vendor.add_outer(self._picked, self.count, self.matrix)
-        self._definite = self._cholesky.factorize()
+        self._definite = self._cholesky.factorize(self._n)
         return self._definite
 
-    def gram(self, rigid: Ints) -> Floats:
-        """Return the upper triangle of B[rigid] inv(H) B[rigid]'."""
-        count = len(rigid)
-        if self._cholesky is None:
-            return np.zeros((count, count))
-        if count**2 > self._gram.size:
-            self._gram = Buffer(2 * count**2)
-        self._pick(rigid, np.ones(count))
-        self._cholesky.divide(self._picked, count)
-        vendor.inner(self._picked, count, self._gram)
-        return np.triu(self._gram.get(count**2).reshape(count, count))
-
     def solve(self, force: Floats) -> Floats:
-        if self._cholesky is None:
-            return force
-        self._u.put(force)
-        self._cholesky.solve(self._u)
-        return self._u.get()
+        return _solve(self._cholesky, self._u, force)
+
+    def factorize_rigid(self, rigid: Ints, softness: Floats) -> bool:
+        """Factorize B[rigid] inv(H) B[rigid]' + diag(softness)."""
+        count = len(rigid)
+        if count > self._schur.matrix.shape[0] or not self._n:  # with no controls, for its zeros
+            self._schur = vendor.Cholesky(Buffer((count + count // 2,) * 2))
+        gram = self._schur.matrix
+        if self._n:
+            self._pick(rigid, np.ones(count))
+            self._cholesky.divide(self._picked, count)
+            vendor.inner(self._picked, count, gram)
+        products.add_diagonal(count, self._per_row.put(softness), gram.view)
+        return self._schur.factorize(count)
+
+    def solve_rigid(self, missed: Floats) -> Floats:
+        return _solve(self._schur, self._per_row, missed)
 
     def times(self, x: Floats, transposed: bool) -> Floats:
         """Return B x, or B' x."""
@@ -102,7 +99,7 @@ class Dense:
 
     def condition(self) -> float:
         """Return the condition number of H. This brings the factor to the host."""
-        if not self._definite:
+        if not (self._definite and self._n):
             return math.nan
         values = np.linalg.svdvals(np.triu(self.matrix.get().reshape(self._n, self._n)))
         return float(values[0] / values[-1]) ** 2
@@ -110,3 +107,9 @@ class Dense:
     def _pick(self, rows: Ints, scales: Floats) -> None:
         picks = self.selection.put(rows, scales)
         products.collect(len(rows), self._n, picks, self.rows.view, self._picked.view, 0)
+
+
+def _solve(factor: vendor.Cholesky, room: Buffer, given: Floats) -> Floats:
+    room.put(given)
+    factor.solve(room)
+    return room.get(len(given))

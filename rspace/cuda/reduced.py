@@ -64,8 +64,11 @@ class CudaReducedSystem(ReducedSystem, DeviceCondensed):
     def cholesky(self, weights: Floats) -> bool:
         return self.dense.factorize(weights)
 
-    def gram(self, rigid: Ints) -> Floats:
-        return self.dense.gram(rigid)
+    def factorize_rigid(self, rigid: Ints, softness: Floats) -> bool:
+        return self.dense.factorize_rigid(rigid, softness)
+
+    def solve_rigid(self, missed: Floats) -> Floats:
+        return self.dense.solve_rigid(missed)
 
     def solve_dense(self, force: Floats) -> Floats:
         return self.dense.solve(force)

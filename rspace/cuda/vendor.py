@@ -16,10 +16,13 @@ from cupy_backends.cuda import libs  # loads each of NVIDIA's libraries at its f
 from numba import cuda
 from numpy.typing import DTypeLike
 
+from rspace.errors import InputError
+
 #: An array on the device, as the kernels take it.
 View = Any
 Arguments, Answer = ParamSpec("Arguments"), TypeVar("Answer")
 
+#: cuBLAS reads its scalars from the host in its default mode, which CuPy always restores.
 _ZERO, _ONE = np.zeros(1), np.ones(1)
 
 
@@ -61,7 +64,10 @@ class Buffer:
     def __init__(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> None:
         self.shape = shape if isinstance(shape, tuple) else (shape,)
         self.size, self._dtype = math.prod(self.shape), np.dtype(dtype)
-        self._flat = cupy.zeros(self.size, self._dtype)
+        try:
+            self._flat = cupy.zeros(self.size, self._dtype)
+        except MemoryError as error:
+            raise InputError(f"the GPU is out of memory ({error}); use device 'cpu'") from None
         self.pointer: int = self._flat.data.ptr
         self.view = self.viewed(self.shape)
 
@@ -119,40 +125,50 @@ class SparseLU:
 
 
 class Cholesky:
-    """Factorizes `matrix` (n, n) in place. n is at least 1."""
+    """Factorizes the leading rows and columns of the square `matrix`, in place."""
 
-    @_in_order
     def __init__(self, matrix: Buffer) -> None:
-        self._matrix, self._n, self._info = matrix, matrix.shape[0], Buffer(1, np.int32)
-        size = libs.cusolver.dpotrf_bufferSize(*self._head(), matrix.pointer, self._n)
-        self._work = Buffer(size)
+        self.matrix, self._n, self._lead = matrix, matrix.shape[0], matrix.shape[0]
+        self._info, self._work = Buffer(1, np.int32), Buffer(self._work_size() if self._n else 0)
 
     @_in_order
-    def factorize(self) -> bool:
-        """Tell whether the matrix is positive definite."""
-        work, n = self._work, self._n
-        libs.cusolver.dpotrf(
-            *self._head(), self._matrix.pointer, n, work.pointer, work.size, self._info.pointer
-        )
+    def factorize(self, order: int) -> bool:
+        """Tell whether the leading block H of that order is positive definite."""
+        self._n = order
+        if not order:
+            return True
+        if (size := self._work_size()) > self._work.size:
+            self._work = Buffer(size)
+        work = self._work.pointer, self._work.size
+        libs.cusolver.dpotrf(*self._head(), *self._factor(), *work, self._info.pointer)
         # devInfo can be 0 after a NaN, but a NaN anywhere reaches the last pivot.
-        return self._info.get()[0] == 0 and 0.0 < self._matrix.get(1, n * n - 1)[0] < math.inf
+        last = (order - 1) * (self._lead + 1)
+        return bool(self._info.get()[0] == 0 and 0.0 < self.matrix.get(1, last)[0] < math.inf)
 
     @_in_order
     def solve(self, x: Buffer) -> None:
-        """Overwrite x[:n] with inv(H) x[:n]."""
-        factor, n = self._matrix.pointer, self._n
-        libs.cusolver.dpotrs(*self._head(), 1, factor, n, x.pointer, n, self._info.pointer)
+        """Overwrite the first entries of x with inv(H) times them."""
+        if self._n:
+            given = x.pointer, self._n
+            libs.cusolver.dpotrs(*self._head(), 1, *self._factor(), *given, self._info.pointer)
 
     @_in_order
     def divide(self, rows: Buffer, count: int) -> None:
         """Overwrite rows[:count] with rows[:count] inv(R)."""
-        blas, n = libs.cublas, self._n
+        blas, handle = libs.cublas, cupy.cuda.device.get_cublas_handle()
         kind = blas.CUBLAS_FILL_MODE_LOWER, blas.CUBLAS_OP_N, blas.CUBLAS_DIAG_NON_UNIT
-        operands = _ONE.ctypes.data, self._matrix.pointer, n, rows.pointer, n
-        blas.dtrsm(_blas_handle(), blas.CUBLAS_SIDE_LEFT, *kind, n, count, *operands)
+        operands = _ONE.ctypes.data, *self._factor(), rows.pointer, rows.shape[1]
+        blas.dtrsm(handle, blas.CUBLAS_SIDE_LEFT, *kind, self._n, count, *operands)
+
+    @_in_order
+    def _work_size(self) -> int:
+        return int(libs.cusolver.dpotrf_bufferSize(*self._head(), *self._factor()))
 
     def _head(self) -> tuple[int, int, int]:
         return cupy.cuda.device.get_cusolver_handle(), libs.cublas.CUBLAS_FILL_MODE_LOWER, self._n
+
+    def _factor(self) -> tuple[int, int]:
+        return self.matrix.pointer, self._lead
 
 
 @_in_order
@@ -164,7 +180,7 @@ def add_outer(rows: Buffer, count: int, out: Buffer) -> None:
 
 @_in_order
 def inner(rows: Buffer, count: int, out: Buffer) -> None:
-    """With A = rows[:count], write the symmetric A A' to the first count^2 entries of `out`."""
+    """With A = rows[:count], write the symmetric A A' to out[:count, :count]."""
     _syrk(libs.cublas.CUBLAS_OP_T, count, rows.shape[1], rows, _ZERO, out)
 
 
@@ -174,16 +190,23 @@ def times(rows: Buffer, count: int, x: Buffer, out: Buffer, transposed: bool) ->
     blas, n = libs.cublas, rows.shape[1]
     operation = blas.CUBLAS_OP_N if transposed else blas.CUBLAS_OP_T
     operands = _ONE.ctypes.data, rows.pointer, n, x.pointer, 1, _ZERO.ctypes.data, out.pointer, 1
-    blas.dgemv(_blas_handle(), operation, n, count, *operands)
+    blas.dgemv(cupy.cuda.device.get_cublas_handle(), operation, n, count, *operands)
 
 
 def _syrk(operation: int, n: int, k: int, rows: Buffer, keep: np.ndarray, out: Buffer) -> None:
-    operands = _ONE.ctypes.data, rows.pointer, rows.shape[1], keep.ctypes.data, out.pointer, n
-    libs.cublas.dsyrk(
-        _blas_handle(), libs.cublas.CUBLAS_FILL_MODE_LOWER, operation, n, k, *operands
+    operands = (
+        _ONE.ctypes.data,
+        rows.pointer,
+        rows.shape[1],
+        keep.ctypes.data,
+        out.pointer,
+        out.shape[1],
     )
-
-
-def _blas_handle() -> int:
-    """CuPy keeps its handle in cuBLAS's default mode, which reads scalars from the host."""
-    return int(cupy.cuda.device.get_cublas_handle())
+    libs.cublas.dsyrk(
+        cupy.cuda.device.get_cublas_handle(),
+        libs.cublas.CUBLAS_FILL_MODE_LOWER,
+        operation,
+        n,
+        k,
+        *operands,
+    )

@@ -19,7 +19,6 @@ from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack
 
 from rspace.ipm.newton import DELTA_C
 from rspace.ipm.record import Stopwatch
@@ -138,8 +137,7 @@ class ReducedSystem(CondensedSystem):
         if not len(rigid):
             return True
         softness = 1.0 / (weight[rigid] - most) + 1.0 / (_RIGIDITY * most)
-        self._schur, failed = lapack.dpotrf(self.gram(rigid) + np.diag(softness))
-        return not failed
+        return self.factorize_rigid(rigid, softness)
 
     def solve(self, rhs: Floats, out: Floats) -> None:
         if self._singular:
@@ -215,7 +213,7 @@ class ReducedSystem(CondensedSystem):
         u = self.solve_dense(force - self.rows_transposed(self._capped * offsets))
         if len(rigid):
             missed = (self.rows_times(u) + offsets)[rigid]
-            remainder[rigid] = cho_solve((self._schur, False), missed, check_finite=False)
+            remainder[rigid] = self.solve_rigid(missed)
             u -= self.solve_dense(self.rows_transposed(remainder))
         return u, self._capped * (self.rows_times(u) + offsets) + remainder
 
@@ -260,8 +258,12 @@ class ReducedSystem(CondensedSystem):
         """Factorize H = K-hat + B' diag(weights) B, and tell whether it is positive definite."""
 
     @abstractmethod
-    def gram(self, rigid: Ints) -> Floats:
-        """Return B[rigid] inv(H) B[rigid]'. Its upper triangle is enough."""
+    def factorize_rigid(self, rigid: Ints, softness: Floats) -> bool:
+        """Factorize B[rigid] inv(H) B[rigid]' + diag(softness), and tell whether that worked."""
+
+    @abstractmethod
+    def solve_rigid(self, missed: Floats) -> Floats:
+        """Solve with that Schur complement."""
 
     @abstractmethod
     def solve_dense(self, force: Floats) -> Floats:

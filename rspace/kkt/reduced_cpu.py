@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy.linalg import blas, lapack, svdvals
+from scipy.linalg import blas, cho_solve, lapack, svdvals
 from threadpoolctl import ThreadpoolController
 
 from rspace.errors import InputError
@@ -26,6 +26,9 @@ from rspace_kernels.jit import Floats, Ints
 _SINGULAR = 1e-6
 #: Stiff rows are scaled and added to the matrix so many at a time.
 _ROWS_AT_ONCE = 384
+#: BLAS gets a thread for no fewer flops of Cholesky. Its threads wait for each other by spinning,
+#: which on a busy machine takes many times as long as a small factorization.
+_WORTH_A_THREAD = 1e9
 #: BLAS has one thread count for the whole process, so solves take turns to set it.
 _BLAS_LIMIT = threading.Lock()
 
@@ -46,19 +49,16 @@ class CpuReducedSystem(ReducedSystem):
     ) -> None:
         _require_memory(split.controls)
         super().__init__(structure, split, watch)
-        self._threads, counts = (
-            threads,
-            [library.num_threads for library in _blas().lib_controllers],
-        )
+        with _BLAS_LIMIT:
+            counts = [library.num_threads for library in _blas().lib_controllers]
         threads = threads or min(counts, default=os.cpu_count() or 1)
+        self._threads = max(1, min(threads, int(split.controls**3 / 3 / _WORTH_A_THREAD)))
         self.lu = BlockLU(structure.pattern, split.held)
         self.reduction = Reduction(self.lu, self.inputs, split.controls, batch_size, threads)
         self._factor, self._definite = self.reduction.matrix, False
         self._sizes = np.empty(self.rows)
 
     def _factorize_dense(self, sizes: Floats) -> bool:
-        if self._threads is None:
-            return super()._factorize_dense(sizes)
         with _BLAS_LIMIT, _blas().limit(limits=self._threads):
             return super()._factorize_dense(sizes)
 
@@ -98,7 +98,14 @@ class CpuReducedSystem(ReducedSystem):
         self._definite = not failed and math.isfinite(self._factor.trace())
         return self._definite
 
-    def gram(self, rigid: Ints) -> Floats:
+    def factorize_rigid(self, rigid: Ints, softness: Floats) -> bool:
+        self._schur, failed = lapack.dpotrf(self._gram(rigid) + np.diag(softness))
+        return not failed
+
+    def solve_rigid(self, missed: Floats) -> Floats:
+        return cho_solve((self._schur, False), missed, check_finite=False)
+
+    def _gram(self, rigid: Ints) -> Floats:
         if not self._factor.size:
             return np.zeros((len(rigid), len(rigid)))
         rows = self.reduction.rows[rigid].T

@@ -39,7 +39,7 @@ def absent_device(capability=CAPABILITIES[0]):
         mock.patch.object(devices, "_runtime", mock.MagicMock()),
         mock.patch.object(api, "current_context", lambda: context),
     ):
-        yield
+        yield context
 
 
 def as_launched(args):

@@ -37,8 +37,7 @@ def leaves(value, convert):
 def stand_in(view, run, **settings):
     """Replace CuPy. `view` wraps device memory for kernels, and `run` does a checked launch.
 
-    The stand-in that is yielded also counts `launches`, and keeps each kernel's last arguments
-    for every set of types in `launched`.
+    The stand-in that is yielded also counts "launches", and ("launches", name) for each kernel.
     """
     gpu = StandIn(**settings)
 

@@ -6,7 +6,6 @@ in, and potrf reports through devInfo. Every pointer must lie in an allocation o
 and size, so a host array is refused. Each call is also bound to the real package's signature.
 """
 
-import ast
 import ctypes
 import inspect
 import re
@@ -48,10 +47,7 @@ def real_signature(function):
     inside = re.match(r"[\w.]+\((.*?)\)( ->.*)?$", function.__doc__.splitlines()[0])[1]
     kinds = {name: kind for kind, name in re.findall(r"(\w+) (\w+)", inside)}
     scope = {}
-    exec(
-        compile(ast.parse(f"def f({re.sub(r'[a-z_]+ (?=[A-Za-z])', '', inside)}): 0"), "", "exec"),
-        scope,
-    )
+    exec(f"def f({re.sub(r'[a-z_]+ (?=[A-Za-z])', '', inside)}): pass", scope)
     return inspect.signature(scope["f"]), kinds
 
 
@@ -116,11 +112,11 @@ class StandIn:
         self.counts, self._allocations, self._objects = Counter(), {}, {}
         self.stream = Stream()
         self.properties = {"name": b"Stand-in", "major": 7, "minor": 0, "totalGlobalMem": memory}
+        free_bytes = self._checked("free_bytes", cupy.cuda.MemoryPool.free_bytes, lambda self: 0)
+        pool = SimpleNamespace(free_bytes=partial(free_bytes, None))
         answers = {
             "zeros": self._zeros,
-            "get_default_memory_pool": lambda: SimpleNamespace(
-                free_bytes=lambda: 0 * len(bind(cupy.cuda.MemoryPool.free_bytes, None))
-            ),
+            "get_default_memory_pool": lambda: pool,
             "cuda.runtime.driverGetVersion": lambda: 12040,
             "cuda.runtime.getDevice": lambda: 0,
             "cuda.runtime.getDeviceProperties": lambda device: self.properties,

@@ -3,11 +3,11 @@
 All arrays must be on the device: Numba would silently copy a host array there and back.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 from numba import cuda
+from numba.cuda.core import config
 
 from rspace_kernels.jit import _imports_digest, element
 
@@ -18,9 +18,8 @@ Shape = tuple[int, ...]
 THREADS = 256
 #: The columns in a block: a whole warp or, where few rows must fill many blocks, 64 bytes.
 _WIDE_LANES, _THIN_LANES = 32, 8
-
-# Small networks and thin levels make small grids, and the user can do nothing about it.
-warnings.filterwarnings("ignore", ".*Grid size [0-9]+ will likely result in GPU under-utilization")
+#: There is nothing to link, so link-time optimization is left out. The simulator has no such flag.
+OPTIONS = {"cache": True} | ({} if config.ENABLE_CUDASIM else {"lto": False})
 
 
 class Kernel:
@@ -28,12 +27,19 @@ class Kernel:
 
     def __init__(self, body: Body, entry: Body) -> None:
         self.body, self.name = body, body.__name__
+        # The cache's key has a pickle of the body, which is stable only if it goes by name.
+        body.__qualname__ += ".body"
         entry.__qualname__ = f"{self.name}_{_imports_digest(body.__module__)}"
-        # There is nothing to link, so link-time optimization would only take time.
-        self.dispatcher = cuda.jit(cache=True, lto=False)(entry)
+        self.dispatcher = cuda.jit(**OPTIONS)(entry)
 
     def launch(self, grid: Shape, block: Shape, *args: Any) -> None:
-        self.dispatcher[grid, block](*args)
+        # Small networks and thin levels make small grids, and the user can do nothing about it.
+        warn, config.CUDA_LOW_OCCUPANCY_WARNINGS = config.CUDA_LOW_OCCUPANCY_WARNINGS, 0
+        try:
+            configured = self.dispatcher[grid, block]
+        finally:
+            config.CUDA_LOW_OCCUPANCY_WARNINGS = warn
+        configured(*args)
 
 
 class PerItem(Kernel):
