@@ -111,6 +111,8 @@ class Solver:
                 stack.enter_context(writer)
                 listeners.insert(0, writer.append)
             monitor = Monitor(self._options, self._watch, listeners)
+            if warm is None and warm_start is not None:
+                monitor.note("the warm start has values that are not finite, so the start is cold")
             status, message, answer = reach_verdict(method, monitor, *loads, warm)
             result = Result(
                 *(status.value, message, monitor.iterations, method.name, method.device),
@@ -134,12 +136,18 @@ class Solver:
             )
         return make_method(network, self._options, self._watch)
 
-    def _warm(self, method: Method, source: Result | Source) -> Start:
+    def _warm(self, method: Method, source: Result | Source) -> Start | None:
         if self._last_warm and self._last_warm[0] is source and self._last_warm[1] is method:
             return self._last_warm[2]
-        solved = source._solved() if isinstance(source, Result) else load_case(source)
+        try:
+            solved = source._solved() if isinstance(source, Result) else load_case(source)
+        except InputError as error:
+            raise InputError(f"warm_start must be a result, or its case or file: {error}") from None
         check_warm_start(method.model.network.case, solved)
-        start = start_from(method.model, solved)
+        with np.errstate(invalid="ignore", over="ignore"):
+            start = start_from(method.model, solved)
+        if not all(np.isfinite(part).all() for part in (start.w, start.y, start.z)):
+            return None
         self._last_warm = (source, method, start) if isinstance(source, Result) else None
         return start
 

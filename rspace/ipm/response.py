@@ -13,7 +13,7 @@ from rspace.options import Options
 from rspace_kernels.jit import Floats
 
 _POLISHED, _MOST_STEPS = 1e-13, 30
-_RESIDUAL = 1e-11
+_RESIDUAL, _TIE_BREAK = 1e-11, 1e-9
 #: Pairs of delta_w and delta_c, of which the first to give the right inertia is taken. Rounding can
 #: spoil it, in flat directions and in very stiff rows.
 _SHIFTS = (1e-13, 1e-10), (1e-12, 1e-9), (1e-11, 1e-8), (1e-9, 1e-7), (1e-7, 1e-6)
@@ -23,8 +23,8 @@ class Response:
     """Two linearizations of the optimality conditions, each on a KKT system of its own.
 
     The exact one holds each active bound and drops the others. The other keeps the barrier's
-    curvatures, and breaks ties differently. They agree unless the optimum is degenerate in a way
-    that matters to the answer.
+    curvatures, and is regularized differently, so that it breaks ties in another way. They agree
+    unless the optimum is degenerate in a way that matters to the answer.
 
     regular: whether both have the inertia of a minimum.
     """
@@ -34,26 +34,22 @@ class Response:
     ) -> None:
         point = Point(problem, _polish(problem, systems[0], solution), Stopwatch())
         n, self.size, self.regular = len(point.w), len(point.w) + len(point.y), True
-        self._smooth = self._factorize(
-            systems[0], point.sigma, 3.0 * np.sin(np.arange(n) ** 2) ** 2
-        )
+        ties = _TIE_BREAK * (0.2 + 0.618034 * np.arange(n) % 1.0)  # no two nearby ones are alike
+        self._smooth = self._factorize(systems[0], point.sigma + ties, 2.0)
         # A step towards zero complementarity closes an active gap, and leaves the others alone.
         rhs = np.append(point.z[1] - point.z[0], 0.0 * point.y)
         step = _solve(self._smooth, rhs)[:n]
         held = np.maximum(-step * point.nearness[0], step * point.nearness[1]) > 0.5
         held[point.fixed] = True
-        self._exact = self._factorize(systems[1], PINNED * held, 0.0)
+        self._exact = self._factorize(systems[1], PINNED * held, 1.0)
 
     def solve(self, rhs: Floats) -> tuple[Floats, Floats]:
         """Return inv(K) rhs by the exact system and by the other. K is symmetric."""
         return _solve(self._exact, rhs), _solve(self._smooth, rhs)
 
-    def _factorize(self, kkt: KKTSystem, sigma: Floats, uneven: Floats | float) -> Refiner:
-        rows = np.ones(self.size - len(sigma))
-        self.regular &= any(
-            kkt.factorize(sigma + uneven * delta_w, delta_w, delta_c * rows)
-            for delta_w, delta_c in _SHIFTS
-        )
+    def _factorize(self, kkt: KKTSystem, sigma: Floats, softness: float) -> Refiner:
+        rows = np.full(self.size - len(sigma), softness)
+        self.regular &= any(kkt.factorize(sigma, dw, dc * rows) for dw, dc in _SHIFTS)
         return Refiner(kkt, np.flatnonzero(sigma >= PINNED), self.size)
 
 

@@ -16,9 +16,9 @@ from rspace.opf.start import smooth_start
 from rspace_kernels.jit import Floats
 
 #: The cost of giving way by 1 p.u. or radian, beside 1 for a flow row. Balances are dearest, so
-#: that a limit is named wherever relaxing one would do.
-_BALANCE, _VOLTAGE, _ANGLE = 30.0, 10.0, 10.0
-_PULL, _NEGLIGIBLE, _LISTED = 1e-6, 1e-6, 5
+#: that a limit is named wherever relaxing one would do. A generator's bus stands for its limits.
+_BALANCE, _SOURCE, _VOLTAGE, _ANGLE = 30.0, 10.0, 10.0, 10.0
+_PULL, _NEGLIGIBLE, _LISTED = 1e-6, 1e-6, 10
 
 
 class LeastViolation:
@@ -36,6 +36,7 @@ class LeastViolation:
         prices = np.ones(relaxed.rows)
         prices[ends[:, 3]] = _ANGLE
         prices[: network.voltages], prices[network.rows :] = _BALANCE, _VOLTAGE
+        prices[2 * network.wiring.node_of[network.supplies.gen_buses, None] + (0, 1)] = _SOURCE
         w = smooth_start(model).w
         elastic = Elastic(relaxed, relaxed, np.append(w, w[magnitudes]), _PULL, prices)
         start, limits = elastic.start(1.0), slice(network.voltages, network.rows)

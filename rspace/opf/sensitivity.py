@@ -36,6 +36,8 @@ class Sensitivities:
         size, rows, entries, signs, unit = self._output(of)
         loads = self._load_rows(wrt)
         if buses is not None:
+            if real("buses", buses).size and np.asarray(buses).dtype == np.bool_:
+                raise InputError("buses must hold bus numbers, not a mask")
             loads = loads[bus_rows(case, _numbers("buses", buses))]
         both = np.zeros((2, size, len(loads)))
         for column in np.flatnonzero(loads >= 0):
