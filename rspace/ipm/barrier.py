@@ -1,5 +1,7 @@
 """Two ways to choose the barrier and the step."""
 
+from collections import deque
+
 from rspace.ipm.filter import FilterSearch
 from rspace.ipm.newton import Newton
 from rspace.ipm.point import Point, Trial
@@ -56,7 +58,7 @@ class Monotone:
         self.mu = max(mu, point.least_barrier(tol))
         self.search = FilterSearch(point, newton, tol)
         self.search.reset(self.mu)
-        self._lengths: list[float] = []
+        self._recent: deque[tuple[float, float]] = deque(maxlen=10)  # lengths and violations
 
     def step(self) -> Step:
         point, newton, least = self._point, self._newton, self._point.least_barrier(self._tol)
@@ -72,9 +74,14 @@ class Monotone:
 
     def stalled(self, length: float) -> bool:
         """Take note of a step, and tell whether an infeasible point has jammed at its bounds."""
-        self._lengths.append(length)
-        crawling = len(self._lengths) >= 10 and sum(self._lengths[-10:]) < 0.2
-        return crawling and self._point.values.primal > 1e-4
+        point = self._point
+        self._recent.append((length, point.values.violation))
+        if len(self._recent) < 10 or point.values.primal < 100.0 * self._tol:
+            return False
+        if sum(length for length, _ in self._recent) < 0.2:
+            return point.values.primal > 1e-4
+        # Steps can be long and still meet the rows through delta_c alone, as multipliers diverge.
+        return point.values.violation > 0.9 * self._recent[0][1] and abs(point.y).max() > 1e6
 
 
 def _first_below(point: Point, newton: Newton, ceiling: float) -> Step:
