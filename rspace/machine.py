@@ -1,5 +1,6 @@
 """The hardware and software that a solve runs on."""
 
+import math
 import os
 import platform
 import subprocess
@@ -12,7 +13,20 @@ _PACKAGES = ("rspace", "numpy", "scipy", "numba", "llvmlite", "h5py")
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the physical cores that this process may use, within its container's quota."""
+    allowed = [len(os.sched_getaffinity(0))] if hasattr(os, "sched_getaffinity") else []
+    return min([_cores_within_quota(), *allowed])
+
+
+@cache
+def _cores_within_quota() -> int:
+    import psutil
+
+    cores: int = psutil.cpu_count(logical=False) or os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cores = min(cores, math.ceil(int(quota) / int(period)))
+    return cores
 
 
 def describe_machine() -> dict[str, str]:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from rspace_kernels.jit import Ints, element, kernel
+from rspace_kernels.jit import Flags, Ints, element, kernel
 
 
 @kernel
@@ -36,7 +36,7 @@ def label_components(first: Ints, second: Ints, label: Ints) -> int:
 @element
 def _fill_key(degree: int, joined: int, nodes: int) -> int:
     pairs = degree * (degree - 1) - joined * (joined - 1)
-    return min(nodes - 1, np.int64(2.0 * math.sqrt(pairs)))
+    return min(nodes - 1, int(2.0 * math.sqrt(pairs)))
 
 
 @kernel
@@ -193,7 +193,7 @@ def find_slots(starts: Ints, rows: Ints, low: Ints, high: Ints, slots: Ints) -> 
 
 
 @kernel
-def find_cut(starts: Ints, rows: Ints, work: Ints, shared: Ints) -> int:
+def find_cut(starts: Ints, rows: Ints, work: Ints, shared: Flags) -> int:
     """Return the k that best balances the nodes below k against the rest, and mark as `shared`
     the path from node k - 1 to its root, which depends on both. `work` is (2, N) int64 zeros.
     """
@@ -215,6 +215,6 @@ def find_cut(starts: Ints, rows: Ints, work: Ints, shared: Ints) -> int:
     node = cut - 1
     shared[node] = True
     while starts[node + 1] > starts[node] + 1:
-        node = np.int64(rows[starts[node] + 1])
+        node = rows[starts[node] + 1]
         shared[node] = True
     return cut

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer]
+Flags = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _REORDER = {"contract", "reassoc", "nsz"}
@@ -44,7 +45,7 @@ def _compile(function: Function, fastmath: set[str]) -> Function:
     # notice edits to the kernel modules that the file imports from.
     function.__qualname__ += "_" + _imports_digest(function.__module__)
     dispatcher = njit(cache=True, nogil=True, fastmath=fastmath, **_LEAN)(function)
-    if numba.version_info.short in _CHECKED_RELEASES and not numba.config.DISABLE_JIT:
+    if numba.version_info.short in _CHECKED_RELEASES and dispatcher is not function:
         dispatcher._cache = _QuickCache(function)
     return dispatcher
 

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from rspace_kernels.jit import Floats, Ints, element, kernel
+from rspace_kernels.jit import Flags, Floats, Ints, element, kernel
 from rspace_kernels.simd import (
     largest_lane,
     load4,
@@ -113,7 +113,7 @@ def factorize(
     weights: Floats,
     factor: Floats,
     inverse: Floats,
-    shared: Ints,
+    shared: Flags,
     chosen: Ints,
     stages: int,
     slot_of: Ints,
@@ -166,7 +166,7 @@ def factorize(
 
         if not stages & FINISH:
             continue
-        found = _diagonalize(factor, 16 * first, inverse, node, weights, work)
+        found = _diagonalize(factor, 16 * starts[node], inverse, node, weights, work)
         if found > 4:
             return -1
         negative += found

@@ -14,13 +14,11 @@ the given part of D p = r to the rest. That is inv(D) if nothing is held, and D 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rspace_kernels.elements import PF, PT, QF, QT, three
-from rspace_kernels.jit import Floats, Ints, element, kernel
+from rspace_kernels.jit import Flags, Floats, Ints, element, kernel
 from rspace_kernels.simd import load4, load8, loader, shuffler, splat4, splat8, splatter, store
 
-Flags = NDArray[np.bool_]
 Columns = tuple[Ints, Ints]
 Block = tuple[float, float, float, float]
 

@@ -13,8 +13,8 @@ are nonzero, and `descend` applies inv(L') on the paths from all controls.
 import numpy as np
 
 from rspace_kernels.elements import LIMIT_F, dot3, three
-from rspace_kernels.jit import Floats, Ints, element, kernel
-from rspace_kernels.lu import Block, Columns, Flags, block_at, load_mirrored, load_pair, products
+from rspace_kernels.jit import Flags, Floats, Ints, element, kernel
+from rspace_kernels.lu import Block, Columns, block_at, load_mirrored, load_pair, products
 from rspace_kernels.simd import load4, load8, loader, shuffler, splat4, splat8, splatter, store
 
 LANES = 32

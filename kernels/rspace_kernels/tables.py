@@ -6,7 +6,7 @@ They share the rules for which limits exist, and no electrical formula.
 import cmath
 import math
 
-from rspace_kernels.jit import Floats, Ints, element, kernel
+from rspace_kernels.jit import Flags, Floats, Ints, element, kernel
 from rspace_kernels.vectors import FAR
 
 _R, _X, _B, _RATE, _TAP, _SHIFT, _ANGMIN, _ANGMAX = 2, 3, 4, 5, 8, 9, 11, 12
@@ -31,7 +31,7 @@ def _angle_limits(branch: Floats, row: int) -> tuple[float, float]:
 def describe_branches(
     branch: Floats,
     rows: Ints,
-    flipped: Ints,
+    flipped: Flags,
     base: float,
     first_row: int,
     ends: Ints,

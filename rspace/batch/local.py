@@ -6,7 +6,6 @@ a shared queue, such as loky's, hangs if a worker is killed while it answers. An
 parent, because its input closes.
 """
 
-import math
 import os
 import pickle
 import subprocess
@@ -14,7 +13,6 @@ import sys
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
@@ -24,19 +22,6 @@ from rspace.errors import RspaceError
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _START_ATTEMPTS = 3
-
-
-def usable_cores() -> int:
-    """Return the physical cores that this process may use, within its container's quota."""
-    import psutil
-
-    limits = [psutil.cpu_count(logical=False) or os.cpu_count() or 1]
-    with suppress(AttributeError):
-        limits.append(len(psutil.Process().cpu_affinity()))
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        limits.append(math.ceil(int(quota) / int(period)))
-    return min(limits)
 
 
 class LocalWorkers:

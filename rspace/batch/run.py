@@ -15,7 +15,7 @@ from rspace.batch.cluster import ClusterWorkers
 from rspace.batch.dispatch import Workers, dispatch
 from rspace.batch.job import Job
 from rspace.batch.layout import PENDING
-from rspace.batch.local import LocalWorkers, usable_cores
+from rspace.batch.local import LocalWorkers
 from rspace.batch.progress import progress_report
 from rspace.batch.scenarios import ArrayScenarios, RandomScenarios, Scenarios, whole_number
 from rspace.batch.store import Store, check_resumable, create_file, exclusive
@@ -25,6 +25,7 @@ from rspace.case.load import load_case
 from rspace.case.tables import Case
 from rspace.errors import InputError
 from rspace.ipm.record import Status
+from rspace.machine import usable_cores
 from rspace.options import Options
 
 SPREAD, SEED = 0.1, 0

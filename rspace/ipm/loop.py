@@ -160,7 +160,8 @@ class _Run:
         point.refresh(mu)
         point.z[:] = mu * point.nearness
         point.linearize(mu)
-        if point.values.violation > 0.9 * before and point.values.primal > ACCEPTABLE * self.tol:
+        converged = run.point.error <= ACCEPTABLE * self.tol or status == Status.ACCEPTABLE
+        if converged and point.values.primal > ACCEPTABLE * self.tol:
             return Status.INFEASIBLE
         self.barrier = Monotone(point, self.newton, self.tol, mu)
         self.monitor.note("feasibility improved, so the main iteration goes on")

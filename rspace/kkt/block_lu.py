@@ -7,8 +7,7 @@ import numpy as np
 
 from rspace.kkt.pattern import Pattern
 from rspace_kernels import lu
-from rspace_kernels.jit import Floats, Ints
-from rspace_kernels.lu import Flags
+from rspace_kernels.jit import Flags, Floats, Ints
 from rspace_kernels.model import Derivatives
 from rspace_kernels.simd import aligned
 

@@ -1,7 +1,6 @@
 """The reduced system on the CPU: our block LU and reduction, and LAPACK's Cholesky."""
 
 import math
-import os
 import threading
 from contextlib import suppress
 from functools import cache
@@ -18,6 +17,7 @@ from rspace.kkt.condensed import Structure
 from rspace.kkt.reduced import ReducedSystem, StiffRows
 from rspace.kkt.reduction import Reduction
 from rspace.kkt.split import Split
+from rspace.machine import usable_cores
 from rspace_kernels import reduction
 from rspace_kernels.elements import LIMIT_F
 from rspace_kernels.jit import Floats, Ints
@@ -51,7 +51,7 @@ class CpuReducedSystem(ReducedSystem):
         super().__init__(structure, split, watch)
         with _BLAS_LIMIT:
             counts = [library.num_threads for library in _blas().lib_controllers]
-        threads = threads or min(counts, default=os.cpu_count() or 1)
+        threads = threads or min([usable_cores(), *counts])
         self._threads = max(1, min(threads, int(split.controls**3 / 3 / _WORTH_A_THREAD)))
         self.lu = BlockLU(structure.pattern, split.held)
         self.reduction = Reduction(self.lu, self.inputs, split.controls, batch_size, threads)

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rspace_kernels.jit import Floats, Ints
-from rspace_kernels.lu import Flags
+from rspace_kernels.jit import Flags, Floats, Ints
 from rspace_kernels.model import Units
 from rspace_kernels.vectors import NARROW
 
