@@ -111,8 +111,8 @@ def test_a_limit_that_only_just_binds_gives_a_warning():
 def test_only_what_is_not_unique_gives_a_warning():
     result = rspace.solve(INPUTS / "two_gens_on_ref_bus.m")
     assert_slopes(result, "qd", [4], ("pg", "vm", "va", "lmp"))
-    with pytest.warns(rspace.RspaceWarning, match="derivatives of qg in qd"):
-        result.sensitivity("qg", "qd")
+    with pytest.warns(rspace.RspaceWarning, match="derivatives of qg in qd at bus 5, 1 may"):
+        result.sensitivity("qg", "qd", [5, 1])
 
 
 def test_prices_that_are_not_unique_give_a_warning():

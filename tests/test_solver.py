@@ -86,7 +86,7 @@ def test_a_saved_result_is_as_good_a_start(case, suffix, tmp_path):
     base.save(path)
     case.bus[:, Bus.PD] *= 1.01
     if suffix == ".csv":
-        with pytest.raises(rspace.InputError, match="(?i)csv"):
+        with pytest.raises(rspace.InputError, match=r"(?i)csv"):
             rspace.solve(case, warm_start=path)
     else:
         assert_same_bits(rspace.solve(case, warm_start=path), rspace.solve(case, warm_start=base))

@@ -31,7 +31,7 @@ class Answer:
         va[wiring.buses] = np.degrees(turned) + va[reference_rows][island]
         vm[wiring.buses] = magnitudes[wiring.nodes_of_buses]
         split, units, self.cost = supplies.split, solution.w[network.unit_slice], solution.cost
-        outputs = np.bincount(split.owner, units, len(split.last))
+        outputs = np.bincount(split.owner, units, len(split.last)).astype(np.float64)
         if len(split.begins):
             self.cost -= overcharge(split, units, outputs)
         outputs = outputs * case.base_mva

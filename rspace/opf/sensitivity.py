@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rspace.arrays import finite, real
+from rspace.case.columns import Bus
 from rspace.case.topology import bus_rows
 from rspace.errors import InputError, RspaceWarning
 from rspace.ipm.record import Stopwatch
@@ -14,6 +15,7 @@ from rspace.ipm.response import Response
 from rspace.kkt.full import FullSystem
 from rspace.opf.answer import Answer
 from rspace.opf.model import ACModel
+from rspace.opf.network import listed
 from rspace_kernels.jit import Floats, Ints
 
 _OUTPUTS, _LOADS = ("pg", "qg", "vm", "va", "lmp"), ("pd", "qd")
@@ -34,28 +36,30 @@ class Sensitivities:
     def columns(self, of: str, wrt: str, buses: ArrayLike | None) -> Floats:
         case = self._network.case
         size, rows, entries, signs, unit = self._output(of)
-        loads = self._load_rows(wrt)
-        if buses is not None:
-            if real("buses", buses).size and np.asarray(buses).dtype == np.bool_:
-                raise InputError("buses must hold bus numbers, not a mask")
-            loads = loads[bus_rows(case, _numbers("buses", buses))]
+        numbers = case.bus[:, Bus.BUS_I] if buses is None else _numbers("buses", buses)
+        if buses is not None and np.asarray(buses).dtype == np.bool_:
+            raise InputError("buses must hold bus numbers, not a mask")
+        loads = self._load_rows(wrt)[bus_rows(case, numbers)]
         both = np.zeros((2, size, len(loads)))
         for column in np.flatnonzero(loads >= 0):
             rhs = np.zeros(self._response.size)
             rhs[self._variables + loads[column]] = -1.0
             for out, step in zip(both, self._response.solve(rhs), strict=True):
                 out[:, column] = np.bincount(rows, signs * step[entries], size)
-        return self._checked(both, 1.0, of, wrt) * (unit / case.base_mva)
+        if len(doubtful := numbers[self._doubtful(both, 1.0)]):
+            self._warn(f"{of} in {wrt} at bus {listed([f'{number:.0f}' for number in doubtful])}")
+        return both[0] * (unit / case.base_mva)
 
     def gradient(self, of: str, weights: ArrayLike, wrt: str) -> Floats:
         size, rows, entries, signs, unit = self._output(of)
         loads, given = self._load_rows(wrt), _numbers("weights", weights)
         if len(given) != size:
             raise InputError(f"weights has {len(given)} values, and {of} has {size}")
-        rhs = np.bincount(entries, signs * given[rows], self._response.size)
+        rhs = np.bincount(entries, signs * given[rows], self._response.size).astype(np.float64)
         both = -np.array(self._response.solve(rhs))[:, self._variables + loads] * (loads >= 0)
-        exact = self._checked(both, abs(given).max(initial=0.0), of, wrt)
-        return exact * (unit / self._network.case.base_mva)
+        if self._doubtful(both, abs(given).max(initial=0.0)):
+            self._warn(f"{of} in {wrt}")
+        return both[0] * (unit / self._network.case.base_mva)
 
     def _load_rows(self, wrt: str) -> Ints:
         """Return the balance row of each bus's load, negative if the bus is out of service."""
@@ -84,18 +88,20 @@ class Sensitivities:
         entries, signs = np.append(angles, references), np.append(ones, -ones)
         return size, np.tile(rows, 2), entries, signs, math.degrees(1.0)
 
-    def _checked(self, both: Floats, scale: float, of: str, wrt: str) -> Floats:
+    def _doubtful(self, both: Floats, scale: float) -> np.ndarray:
+        """Tell for each column whether the two linearizations disagree."""
         exact, smooth = both
         allowed = _AGREEMENT * abs(exact).max(axis=0, initial=0.0) + _NOISE * scale
-        if not (self._response.regular and (abs(exact - smooth) <= allowed).all()):
-            warnings.warn(
-                f"{self._network.case.name}: the optimum is degenerate (a limit only just binds, "
-                f"or the solution or its prices are not unique), so the derivatives of {of} in "
-                f"{wrt} may hold on one side only, or not at all",
-                RspaceWarning,
-                stacklevel=4,
-            )
-        return exact
+        return ~((abs(exact - smooth) <= allowed).all(axis=0) & self._response.regular)
+
+    def _warn(self, which: str) -> None:
+        warnings.warn(
+            f"{self._network.case.name}: the optimum is degenerate (a limit only just binds, or "
+            f"the solution or its prices are not unique), so the derivatives of {which} may hold "
+            "on one side only, or not at all",
+            RspaceWarning,
+            stacklevel=4,
+        )
 
 
 def _numbers(name: str, values: ArrayLike) -> Floats:

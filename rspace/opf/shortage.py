@@ -21,7 +21,7 @@ def find_shortage(network: Network, load: Floats) -> str | None:
         return None
     lower, upper = network.bounds[:, 1 : network.voltages : 2]
     conductance = wiring.grid[3][0::2]
-    least = np.bincount(wiring.island, conductance * np.where(conductance > 0, lower, upper) ** 2)
+    least = np.bincount(wiring.island, conductance * np.where(conductance > 0, lower**2, upper**2))
     gaining = network.case.branch[wiring.branches, Branch.BR_R] < 0
     unsure = wiring.island[wiring.node_of[wiring.terminals[gaining, 0]]]
     base, sentences = network.case.base_mva, []

@@ -41,7 +41,7 @@ class Supplies:
         if len(case.gencost) > len(case.gen):
             priced.append((self.qg, case.gencost.take(self.gens + len(case.gen), 0)))
 
-        none = np.zeros(0, np.intp)
+        none: Ints = np.zeros(0, np.intp)
         self.dclines = self.dc_pf = self.dc_qf = self.dc_qt = self.curves = none
         self.demand, self.dc_buses = np.zeros(self._first_side), none.reshape(0, 2)
         if dclines and case.dcline is not None:
