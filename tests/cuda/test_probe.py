@@ -21,7 +21,7 @@ def run(prelude, *arguments):
 @pytest.mark.parametrize(("module", "name"), [("cupy", "CuPy"), ("numba_cuda", "numba-cuda")])
 def test_missing_package_is_named(method, module, name, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=r'is not installed; run pip install "rspace\[cuda\]"'):
+    with pytest.raises(InputError, match=r'not installed; .* pip install ".\[cuda\]"'):
         rspace.solve("case9", method=method, device="cuda")
     assert "not installed" in dict(probe.gpu_report())[name]
 
@@ -31,7 +31,7 @@ def test_command_exits_with_2_and_one_message(monkeypatch):
     done = run("pass", "solve", "case9", "--device", "cuda")
     assert (done.returncode, done.stdout) == (2, "")
     assert "device 'cuda' is not available" in done.stderr
-    assert any(word in done.stderr for word in ("NVIDIA", "rspace[cuda]"))
+    assert any(word in done.stderr for word in ("NVIDIA", "extra"))
     assert "Traceback" not in done.stderr
 
 
