@@ -1,7 +1,7 @@
 """Count what the CUDA back end launches, moves and allocates, and update docs/gpu.md.
 
 No GPU is used and nothing is timed. `linred` solves the case on the test suite's emulator, and
-ptxas gives the registers. It needs the `test` extra and takes a few minutes.
+ptxas gives the registers. It needs the `test` extra and takes about ten minutes.
 """
 
 import argparse
@@ -42,7 +42,7 @@ def measure(case: str) -> Iterator[str]:
         f"`linred` on {case} ended {result.status} after {result.iterations} iterations, with a "
         f"relative difference of {abs(result.objective / reference - 1):.0e} from the CPU's cost."
     )
-    counted = {
+    counted: dict[str, list[float]] = {
         "Kernel launches": [step["launches"] for step in steps],
         "Batches of the reduction": [step["launches", "seed"] for step in steps],
         "Copies between host and device": [step["copies"] for step in steps],

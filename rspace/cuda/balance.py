@@ -27,7 +27,7 @@ class CudaFlowLU(FlowLU):
         return self._trusted or super().refactorize_at(w)
 
     def solve(self, p: Floats, r: Floats) -> None:
-        (self._device if self._trusted else super()).solve(p, r)
+        (self._device.solve if self._trusted else super().solve)(p, r)
 
     def solve_transposed(self, p: Floats, r: Floats) -> None:
-        (self._device if self._trusted else super()).solve_transposed(p, r)
+        (self._device.solve_transposed if self._trusted else super().solve_transposed)(p, r)

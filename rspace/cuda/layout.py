@@ -10,7 +10,7 @@ from rspace_kernels.cuda import products
 from rspace_kernels.jit import Ints
 
 
-def indices(array: Ints) -> View:
+def indices(array: np.ndarray) -> View:
     """Put constant indices on the device."""
     return Buffer.of(array, np.int32).view
 
@@ -30,9 +30,10 @@ class Graph:
     def __init__(self, pattern: Pattern) -> None:
         self.nodes = len(pattern.rank)
         own, pairs = np.arange(self.nodes), np.column_stack([pattern.low, pattern.high])
-        rows = np.append(own, pairs)
+        rows: Ints = np.concatenate([own, pairs.ravel()])
+        columns: Ints = np.concatenate([own, pairs[:, ::-1].ravel()])
         starts, order = by_row(rows, self.nodes)
-        self.rows, self.columns = rows[order], np.append(own, pairs[:, ::-1])[order]
+        self.rows, self.columns = rows[order], columns[order]
         self.starts, self.neighbours = indices(starts), indices(self.columns)
         self.links, self.all_nodes = indices(order - self.nodes), indices(own)
         self.ones = Buffer.of(np.ones(2 * self.nodes)).view

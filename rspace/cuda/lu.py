@@ -28,7 +28,8 @@ class DeviceLU:
         self._blocks, self._size = len(fill.rows), 2 * nodes
         self._fill = indices(fill.starts), indices(fill.columns)
         self._mirror = indices(fill.find(fill.columns, fill.rows))
-        self._places = indices(fill.find(graph.rows, graph.columns) - fill.starts[graph.rows])
+        places = np.subtract(fill.find(graph.rows, graph.columns), fill.starts[graph.rows])
+        self._places = indices(places)
         self._held, self._turns = indices(held), Buffer((nodes, 2)).view
         self._scalars = SparseLU(*fill.scalar_pattern())
         self._factors = [Buffer((self._blocks + nodes, 4)).view for _ in range(2)]

@@ -20,7 +20,8 @@ from rspace.errors import InputError
 
 #: An array on the device, as the kernels take it.
 View = Any
-Arguments, Answer = ParamSpec("Arguments"), TypeVar("Answer")
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
 
 #: cuBLAS reads its scalars from the host in its default mode, which CuPy always restores.
 _ZERO, _ONE = np.zeros(1), np.ones(1)
