@@ -102,7 +102,7 @@ def _compiler() -> str:
 
     if not cuda.is_available():
         raise _Lack(
-            'numba-cuda finds no NVVM compiler or no driver; install the extra: pip install ".[cuda]"'
+            'numba-cuda finds no NVVM compiler or no driver; run pip install ".[cuda]"'
         )
     vendor.Buffer(1)  # CuPy's memory must be able to reach Numba's kernels
     return "NVVM, through numba-cuda"
