@@ -1,7 +1,7 @@
 """Count what the CUDA back end launches, moves and allocates, and update docs/gpu.md.
 
 No GPU is used and nothing is timed. `linred` solves the case on the test suite's emulator, and
-ptxas gives the registers. It needs the `test` extra and takes about ten minutes.
+ptxas gives the registers. It needs the `test` extra and takes a few minutes.
 """
 
 import argparse

@@ -65,19 +65,18 @@ def stand_in(view, run, **settings):
 
 @contextmanager
 def emulated(shuffle=True, **settings):
-    """Yield the stand-in, with one sample of the arguments of each kernel in its `samples`."""
-    samples, rng = {}, np.random.default_rng(0)
+    """Yield the stand-in, with one sample of the arguments of each kernel in its `samples`.
 
-    def order(count):
-        return rng.permutation(count) if shuffle else np.arange(count)
+    Without `shuffle`, kernels on tables run in order and unchecked, which is much faster.
+    """
+    samples, rng = {}, np.random.default_rng(0)
 
     def run(kernel, grid, block, *args):
         *sizes, rest = plain = leaves(args, lambda v: v.memory if type(v) is View else v)
         samples.setdefault((kernel, leaves(plain, _kind)), args)
-        loop = _loop(kernel)
         if isinstance(kernel, launch.PerItem):
             require(grid[0] * block[0] >= sizes[0], "the grid is too small")
-            loop(order(sizes[0]), rest)
+            _shuffled(kernel)(rng.permutation(sizes[0]), rest)
             return
         require(grid[1] * block[0] >= sizes[-1], "the grid is too narrow")
         if isinstance(kernel, launch.PerEntry):
@@ -88,7 +87,11 @@ def emulated(shuffle=True, **settings):
             require(last - first == 1 or grid[0] == 1, "a barrier does not reach across blocks")
             bounds = starts[first : last + 1].tolist()
         for first, last in pairwise(bounds):
-            loop(order((last - first) * sizes[-1]), first, sizes[-1], rest)
+            if shuffle:
+                threads = rng.permutation((last - first) * sizes[-1])
+                _shuffled(kernel)(threads, first, sizes[-1], rest)
+            else:
+                _in_order(kernel)(first, last, sizes[-1], rest)
 
     with stand_in(View, run, **settings) as gpu, mock.patch.object(cuda, "is_available", lambda: 1):
         gpu.samples = samples
@@ -100,7 +103,7 @@ def _kind(value):
 
 
 @cache
-def _loop(kernel):
+def _shuffled(kernel):
     body = kernel.body
 
     def per_item(threads, args):
@@ -120,3 +123,16 @@ def _loop(kernel):
             compiled(*args)
 
     return checked
+
+
+@cache
+def _in_order(kernel):
+    body = kernel.body
+
+    @numba.njit(error_model="numpy", _nrt=False)
+    def loop(first, last, columns, args):
+        for row in range(first, last):
+            for column in range(columns):
+                body(row, column, *args)
+
+    return loop
