@@ -10,7 +10,7 @@ from rspace_kernels.ldl import BACKWARD, FINISH, FORWARD, GATHER
 from rspace_kernels.simd import aligned
 
 #: With fewer blocks in the factor, waking a second thread costs more than it saves.
-_WORTH_HALVING = 10_000, 30_000  # to factorize, and to solve
+_WORTH_HALVING = 25_000, 80_000  # to factorize, and to solve
 
 
 class BlockLDL:
