@@ -101,8 +101,6 @@ def _compiler() -> str:
     from rspace.cuda import vendor
 
     if not cuda.is_available():
-        raise _Lack(
-            'numba-cuda finds no NVVM compiler or no driver; run pip install ".[cuda]"'
-        )
+        raise _Lack('numba-cuda finds no NVVM compiler or no driver; run pip install ".[cuda]"')
     vendor.Buffer(1)  # CuPy's memory must be able to reach Numba's kernels
     return "NVVM, through numba-cuda"

@@ -74,13 +74,17 @@ class _Run:
         self.barrier: Adaptive | Monotone = strategy(self.point, self.newton, self.tol, start.mu)
         self._restoring = isinstance(problem, Elastic)
         self._best: Solution | None = None
-        self._idle = 0
+        self._idle, self._was_near = 0, False
         self._resume_below = 0.0
 
     def iterate(self) -> Status:
         point, newton, monitor = self.point, self.newton, self.monitor
         while (status := self._stop_reason()) is None:
             barrier = self.barrier
+            if self._only_dual_error_stays():
+                newton.fit_multipliers(barrier.mu)
+                self.record(barrier.mu, 0.0)
+                continue
             step = barrier.step() if newton.factorize() else None
             if step is not None:
                 trial, length = step
@@ -125,6 +129,15 @@ class _Run:
         if self._idle > _PATIENCE:
             return Status.ACCEPTABLE
         return self._leave(point) or self.monitor.exhausted()
+
+    def _only_dual_error_stays(self) -> bool:
+        """Tell whether, for the second point in a row, all else meets the tolerance."""
+        point = self.point
+        others = max(point.values.primal, point.complementarity, point.gap / point.gap_allowed)
+        near = others <= self.tol and not self.newton.delta_w
+        stays = near and self._was_near
+        self._was_near = near and not stays
+        return stays
 
     def _turn_monotone(self, adaptive: Adaptive) -> None:
         point = self.point

@@ -31,7 +31,7 @@ class Monitor:
         self.notes.append(text)
 
     def record(self, point: Point, newton: Newton, mu: float, length: float, mode: str) -> None:
-        """Record a new point. `length` is that of the step to it, 0 for a start."""
+        """Record a new point. `length` is that of the step to it, 0 if w has not moved."""
         asked = self.options.condition and length > 0
         record = Iteration(
             len(self.history),

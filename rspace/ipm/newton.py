@@ -137,6 +137,24 @@ class Newton:
         self._find_lengths(direction, mu)
         return True
 
+    def fit_multipliers(self, mu: float) -> None:
+        """Correct y and z by least squares, and leave w alone.
+
+        At a binding limit on a short line, rounding w moves the gradient by more than the
+        tolerance, so every Newton step would leave a new dual error.
+        """
+        point, d, n = self.point, self.direction, len(self.point.w)
+        self.delta_w, self.refinements, d.dual_length = 0.0, 0, 1.0
+        d.rhs[:n], d.rhs[n:] = point.z[0] - point.z[1] - point.gradient, 0.0
+        # With no multipliers and no cost the Hessian is zero.
+        point.problem.linearize(point.w, np.zeros_like(point.y), 0.0, *np.zeros((2, n)))
+        if self.kkt.factorize(point.sigma, 1.0, self._delta_c):
+            self.refinements = self.refiner.solve(d.rhs, d.step, _ACCURACY * self._tol)
+            opening = point.nearness * d.step[:n] * [[1.0], [-1.0]]
+            point.y += d.step[n:]
+            point.z *= (1.0 - opening).clip(0.5, 2.0)
+        point.linearize(mu)
+
     def advance(self, trial: Trial, length: float, mu: float) -> None:
         """Move the point to the trial last tried, which lies at `length` along the direction."""
         point, direction = self.point, self.direction

@@ -37,7 +37,7 @@ class Point:
         self.problem, self.watch = problem, watch
         self.w, self.y, self.z, self.weight, mu = start
         n, m = len(self.w), len(self.y)
-        self.fixed = np.flatnonzero(problem.bounds[1] - problem.bounds[0] <= NARROW)
+        self.fixed = (problem.bounds[1] - problem.bounds[0] <= NARROW).nonzero()[0]
         self.bounds = problem.bounds.copy()
         self.bounds[0, self.fixed], self.bounds[1, self.fixed] = -FAR, FAR
         self.bound_count = max(1, int(np.count_nonzero(abs(self.bounds) < PRESENT)))

@@ -1,5 +1,6 @@
 """Read a solution of the model in the file's rows and units."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,8 @@ from rspace.opf.audit import Audit, audit
 from rspace.opf.costs import overcharge
 from rspace.opf.network import Network
 from rspace_kernels.jit import Floats, Ints
-from rspace_kernels.vectors import NARROW
+
+_VM, _VA = Bus.VM.value, Bus.VA.value  # NumPy indexes faster by plain integers
 
 
 class Answer:
@@ -25,7 +27,7 @@ class Answer:
         wiring, supplies, case = network.wiring, network.supplies, network.case
         angles, magnitudes = solution.w[: network.voltages].reshape(-1, 2).T
         reference_rows = wiring.buses[wiring.pattern.order[network.references]]
-        vm, va = case.bus[:, Bus.VM].copy(), case.bus[:, Bus.VA].copy()
+        vm, va = case.bus[:, _VM].copy(), case.bus[:, _VA].copy()
         island = wiring.island[wiring.nodes_of_buses]
         turned = angles[wiring.nodes_of_buses] - angles[network.references][island]
         va[wiring.buses] = np.degrees(turned) + va[reference_rows][island]
@@ -50,8 +52,8 @@ class Answer:
     def columns(self) -> dict[str, Floats]:
         network, solution = self.network, self.solution
         y, net = solution.y / solution.weight, solution.z[1] - solution.z[0]
-        fixed = network.bounds[1] - network.bounds[0] <= NARROW
-        net = np.where(fixed, -solution.gradient, net) / solution.weight
+        net[network.fixed] = -solution.gradient[network.fixed]
+        net /= solution.weight
         prices, on_magnitude = y / network.case.base_mva, net[1 : network.voltages : 2]
         by_node = {
             "lam_p": prices[0 : network.voltages : 2],
@@ -99,19 +101,12 @@ class Answer:
         }
 
     def _branch_multipliers(self, by_row: Floats) -> dict[str, Floats]:
-        wiring, case = self.network.wiring, self.network.case
-        ends, flipped, count = wiring.grid[0], wiring.pattern.flipped, len(case.branch)
-        rated, bent = np.flatnonzero(ends[:, 2]), np.flatnonzero(ends[:, 3])
+        case, (rows, cells, signs, is_flow) = self.network.case, self.network.wiring.limit_cells
         # A flow row is |S|^2 / rating, whose slope in |S| is 2 at the limit.
-        per_mva = np.maximum(by_row, 0.0) * (2.0 / case.base_mva)
-        per_degree = np.radians(by_row[ends[bent, 3]]) * (1 - 2 * flipped[bent])
-        first, turned, rows = ends[rated, 2], flipped[rated], wiring.branch_of
-        return {
-            "mu_sf": _spread(count, rows[rated], per_mva[first + turned]),
-            "mu_st": _spread(count, rows[rated], per_mva[first + ~turned]),
-            "mu_angmin": _spread(count, rows[bent], np.maximum(-per_degree, 0.0)),
-            "mu_angmax": _spread(count, rows[bent], np.maximum(per_degree, 0.0)),
-        }
+        units = np.where(is_flow, 2.0 / case.base_mva, math.radians(1.0))
+        table = _spread(4 * len(case.branch), cells, np.maximum(signs * by_row[rows], 0.0) * units)
+        names = "mu_sf", "mu_st", "mu_angmin", "mu_angmax"
+        return dict(zip(names, table.reshape(-1, 4).T, strict=True))
 
 
 def _spread(size: int, rows: Ints, values: Floats) -> Floats:

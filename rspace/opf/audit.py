@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rspace.case.columns import Bus, DcLine, Gen
+from rspace.case.columns import DcLine
 from rspace.opf.network import Network
 from rspace.opf.supplies import capability_lines, dispatchable_loads
 from rspace_kernels.jit import Floats
@@ -20,17 +20,20 @@ class Audit(NamedTuple):
 def audit(network: Network, pd: Floats, qd: Floats, point: dict[str, Floats]) -> Audit:
     case, wiring, supplies = network.case, network.wiring, network.supplies
     base, count, vm = float(case.base_mva), len(case.bus), point["vm"]
-    bus, gen = case.bus.T, case.gen.take(supplies.gens, 0)
+    shunts, (vmin, vmax), output_limits = network.file_limits
     pg, qg = point["pg"][supplies.gens], point["qg"][supplies.gens]
-    drawn = np.array([pd + bus[Bus.GS] * vm**2, qd - bus[Bus.BS] * vm**2])
+    drawn = shunts * (vm * vm)
+    drawn[0] += pd
+    drawn[1] += qd
     drawn[0] -= np.bincount(supplies.gen_buses, pg, count)
     drawn[1] -= np.bincount(supplies.gen_buses, qg, count)
     flows = np.zeros((4, len(case.branch)))
     branches = case.branch, wiring.branches, wiring.terminals
     on_branches = audit_branches(*branches, base, vm, point["va"], flows, drawn)
 
-    powers = [(pg, gen[:, Gen.PMIN], gen[:, Gen.PMAX]), (qg, gen[:, Gen.QMIN], gen[:, Gen.QMAX])]
+    powers = [(np.concatenate([pg, qg]), *output_limits)]
     if supplies.extra:
+        gen = case.gen[supplies.gens]
         loads, ratio = dispatchable_loads(gen)
         powers.append((qg[loads], ratio * pg[loads], ratio * pg[loads]))
         for sign in (1.0, -1.0):
@@ -46,8 +49,7 @@ def audit(network: Network, pd: Floats, qd: Floats, point: dict[str, Floats]) ->
         powers.append((pf, line[DcLine.PMIN], line[DcLine.PMAX]))
         powers.append((qf, line[DcLine.QMINF], line[DcLine.QMAXF]))
         powers.append((qt, line[DcLine.QMINT], line[DcLine.QMAXT]))
-    values, lower, upper = map(np.concatenate, zip(*powers, strict=True))
-    on_powers = np.maximum(lower - values, values - upper).max(initial=0.0) / base
-    on_voltages = np.maximum(bus[Bus.VMIN] - vm, vm - bus[Bus.VMAX]).take(wiring.buses).max()
-    mismatch = abs(drawn.take(wiring.buses, 1)).max() / base
-    return Audit(float(mismatch), float(np.max([on_branches, on_powers, on_voltages])), flows)
+    excess = [np.maximum(lower - value, value - upper) / base for value, lower, upper in powers]
+    vm = vm.take(wiring.buses)
+    violation = np.concatenate([[on_branches], vmin - vm, vm - vmax, *excess]).max()
+    return Audit(float(abs(drawn.take(wiring.buses, 1)).max() / base), float(violation), flows)

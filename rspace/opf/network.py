@@ -1,14 +1,16 @@
 """A case as the kernels see it. Nothing here changes after it is built."""
 
+from functools import cached_property
+
 import numpy as np
 
-from rspace.case.columns import Bus, BusType
+from rspace.case.columns import Bus, BusType, Gen
 from rspace.case.tables import Case
 from rspace.kkt.pattern import Pattern
 from rspace.opf.supplies import Supplies
 from rspace.opf.wiring import Wiring
 from rspace_kernels.jit import Floats, Ints
-from rspace_kernels.vectors import FAR
+from rspace_kernels.vectors import FAR, NARROW
 
 #: The file's reference bus stays the slack if it is at least this good beside the best one.
 _GOOD_ENOUGH = 0.3
@@ -59,6 +61,18 @@ class Network:
         most = (-supplies.coefficients * supplies.split.bounds[:, supplies.unit_of]).max(axis=0)
         capacity = np.bincount(wiring.island, np.bincount(rows, most, self.voltages)[0::2])
         self.capacity = capacity[: wiring.islands]
+
+    @cached_property
+    def fixed(self) -> Ints:
+        return np.flatnonzero(self.bounds[1] - self.bounds[0] <= NARROW)
+
+    @cached_property
+    def file_limits(self) -> tuple[Floats, Floats, Floats]:
+        """Return the tables' own GS and -BS, limits of vm, and limits of pg followed by qg."""
+        bus, gen = self.case.bus.T, self.case.gen.take(self.supplies.gens, 0).T
+        powers = gen[[Gen.PMIN, Gen.QMIN, Gen.PMAX, Gen.QMAX]].reshape(2, -1)
+        shunts = np.array([bus[Bus.GS], -bus[Bus.BS]])
+        return shunts, bus[[Bus.VMIN, Bus.VMAX]].take(self.wiring.buses, 1), powers
 
     def load(self, pd: Floats, qd: Floats) -> Floats:
         """Return the constant terms of the balance rows, for loads in MW and MVAr."""

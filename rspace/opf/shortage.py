@@ -16,7 +16,7 @@ def find_shortage(network: Network, load: Floats) -> str | None:
     """
     wiring, count = network.wiring, network.wiring.islands
     demand = np.bincount(wiring.island, load[0::2])[:count]
-    short = np.flatnonzero(demand > network.capacity + _MARGIN)
+    short = (demand > network.capacity + _MARGIN).nonzero()[0]
     if not len(short):
         return None
     lower, upper = network.bounds[:, 1 : network.voltages : 2]

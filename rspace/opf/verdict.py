@@ -18,6 +18,16 @@ from rspace_kernels.jit import Floats
 
 #: The recomputed mismatch and violation may be this many tolerances, for rounding.
 _AUDIT_TOLERANCES = 10.0
+_REASONS = {
+    Status.OPTIMAL: "Found a local optimum to the tolerance {tol:g}.",
+    Status.ACCEPTABLE: (
+        "Progress stopped at an error of {error:.1e}, short of the tolerance {tol:g}."
+    ),
+    Status.ITERATION_LIMIT: "Stopped at the limit of {iterations} iterations.",
+    Status.TIME_LIMIT: "Stopped at the time limit.",
+    Status.INTERRUPTED: "Interrupted.",
+    Status.FAILED: "No strategy made further progress.",
+}
 
 
 class Verdict(NamedTuple):
@@ -43,18 +53,9 @@ def reach_verdict(
     state = (
         f"The power mismatch is {mismatch:.1e} p.u. and the limit violation {violation:.1e} p.u."
     )
-    worst = np.max([mismatch, violation]) / _AUDIT_TOLERANCES
+    worst = float(np.maximum(mismatch, violation)) / _AUDIT_TOLERANCES
     if status in (Status.OPTIMAL, Status.ACCEPTABLE) and not worst <= tol:
         status = Status.ACCEPTABLE if worst <= ACCEPTABLE * tol else Status.FAILED
-    reasons = {
-        Status.OPTIMAL: f"Found a local optimum to the tolerance {tol:g}.",
-        Status.ACCEPTABLE: (
-            f"Progress stopped at an error of {max(worst, solution.error):.1e}, "
-            f"short of the tolerance {tol:g}."
-        ),
-        Status.ITERATION_LIMIT: f"Stopped at the limit of {monitor.iterations} iterations.",
-        Status.TIME_LIMIT: "Stopped at the time limit.",
-        Status.INTERRUPTED: "Interrupted.",
-        Status.FAILED: "No strategy made further progress.",
-    }
-    return Verdict(status, f"{reasons[status]} {state}", answer)
+    error = max(worst, solution.error)
+    reason = _REASONS[status].format(tol=tol, error=error, iterations=monitor.iterations)
+    return Verdict(status, f"{reason} {state}", answer)

@@ -1,5 +1,7 @@
 """The buses and branches in service, per unit and in elimination order."""
 
+from functools import cached_property
+
 import numpy as np
 
 from rspace.case.columns import Branch, Bus
@@ -7,7 +9,7 @@ from rspace.case.tables import Case
 from rspace.case.topology import bus_rows, in_service
 from rspace.kkt.pattern import Pattern
 from rspace_kernels import graph, tables
-from rspace_kernels.jit import Ints
+from rspace_kernels.jit import Flags, Floats, Ints
 
 NO_LINKS = np.zeros((0, 2), np.intp)
 
@@ -71,6 +73,20 @@ class Wiring:
         out[0::2][self.nodes_of_buses] = first.take(self.buses)
         out[1::2][self.nodes_of_buses] = second.take(self.buses)
         return out
+
+    @cached_property
+    def limit_cells(self) -> tuple[Ints, Ints, Floats, Flags]:
+        """Map limit rows to a flat (branches, 4) table of MU_SF, MU_ST, MU_ANGMIN and MU_ANGMAX.
+
+        Return the rows, their cells, the sign of the multiplier that counts, and which are flows.
+        """
+        ends, flipped, first = self.grid[0], self.pattern.flipped, 4 * self.branch_of
+        rated, bent = np.flatnonzero(ends[:, 2]), np.flatnonzero(ends[:, 3])
+        flow, turned, angle = ends[rated, 2].astype(np.intp), flipped[rated], ends[bent, 3]
+        sign, ones = 1.0 - 2.0 * flipped[bent], np.ones(2 * len(rated))
+        rows = np.concatenate([flow + turned, flow + ~turned, angle, angle])
+        cells = np.concatenate([first[rated], first[rated] + 1, first[bent] + 2, first[bent] + 3])
+        return rows, cells, np.concatenate([ones, -sign, sign]), cells % 4 < 2
 
     def strength(self) -> np.ndarray:
         """Return the sum of the series admittances' sizes at each node."""
