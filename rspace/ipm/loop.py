@@ -74,7 +74,7 @@ class _Run:
         self.barrier: Adaptive | Monotone = strategy(self.point, self.newton, self.tol, start.mu)
         self._restoring = isinstance(problem, Elastic)
         self._best: Solution | None = None
-        self._idle, self._was_near = 0, False
+        self._idle, self._was_near = 0.0, False
         self._resume_below = 0.0
 
     def iterate(self) -> Status:
@@ -123,7 +123,9 @@ class _Run:
         if not point.finite:
             return Status.FAILED
         if self._best is not None:
-            self._idle = 0 if point.error < 0.5 * self._best.error else self._idle + 1
+            # A point that has moved away again may be leaving a saddle, and gets more time.
+            spent = 1.0 if point.error <= ACCEPTABLE * self.tol else 0.25
+            self._idle = 0.0 if point.error < 0.5 * self._best.error else self._idle + spent
         if point.error <= (self._best.error if self._best else ACCEPTABLE * self.tol):
             self._best = self.solution(Status.OPTIMAL)._replace(status=Status.ACCEPTABLE)
         if self._idle > _PATIENCE:
