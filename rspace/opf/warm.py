@@ -42,12 +42,9 @@ def start_from(model: ACModel, solved: Case) -> Start:
     y[: network.voltages] = base * wiring.by_node(bus[Bus.LAM_P], bus[Bus.LAM_Q])
     net[: network.voltages] = wiring.by_node(0 * bus[0], bus[Bus.MU_VMAX] - bus[Bus.MU_VMIN])
 
-    ends, flipped = wiring.grid[0], wiring.pattern.flipped
-    sent, back, low, high = solved.branch[:, Branch.MU_SF : Branch.MU_ANGMAX + 1].T
-    rated, bent = np.flatnonzero(ends[:, 2]), np.flatnonzero(ends[:, 3])
-    y[ends[rated, 2] + flipped[rated]] = 0.5 * base * sent[wiring.branch_of[rated]]
-    y[ends[rated, 2] + ~flipped[rated]] = 0.5 * base * back[wiring.branch_of[rated]]
-    y[ends[bent, 3]] = np.degrees(high - low)[wiring.branch_of[bent]] * (1 - 2 * flipped[bent])
+    rows, cells, signs, is_flow = wiring.limit_cells
+    given = solved.branch[:, Branch.MU_SF : Branch.MU_ANGMAX + 1].ravel()[cells]
+    np.add.at(y, rows, signs * np.where(is_flow, 0.5 * base * given, np.degrees(given)))
     net[network.unit_slice.stop :] = y[network.voltages :]
     # A unit's multiplier follows from the prices, which also suits changed costs.
     earned = -supplies.coefficients * y[network.units[1]]
