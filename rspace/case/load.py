@@ -1,6 +1,5 @@
 """Load a case from a name, a file or a dictionary."""
 
-import json
 import os
 import struct
 import warnings
@@ -19,6 +18,7 @@ from rspace.case.matlab.interpreter import case_among, run
 from rspace.case.matlab.syntax import Refusal
 from rspace.case.matlab.values import Budget, Value, exported
 from rspace.case.names import find_case, find_loaded_case
+from rspace.case.saved import json_file
 from rspace.case.stored import read_stored
 from rspace.case.tables import Case
 from rspace.case.text import decode, read_bytes
@@ -74,7 +74,7 @@ def _read_case(path: Path) -> Case:
 
 def _json_object(text: str, origin: str) -> dict[str, Any]:
     try:
-        content = json.loads(text)
+        content = json_file.parse(text)
     except ValueError as error:
         raise InputError(f"{origin}: not valid JSON: {error}") from None
     if not isinstance(content, dict):

@@ -242,3 +242,9 @@ def test_powermodels_that_would_change_is_refused(tmp_path, kind, change, cause)
     data[kind].setdefault("1", {}).update(change)
     with pytest.raises(InputError, match=cause):
         load(tmp_path, json.dumps(data), "a.json")
+
+
+def test_a_repeated_key_does_not_hide_a_load(tmp_path):
+    text = json.dumps(powermodels()).replace('"load": {"1"', '"load": {"2"')
+    with pytest.raises(InputError, match="key '2' appears twice"):
+        load(tmp_path, text, "a.json")

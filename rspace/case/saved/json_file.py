@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,7 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, Table], dict[str, Any]]:
     text, code_page_assumed = decode(read_bytes(path), str(path))
     if code_page_assumed:
         raise ValueError("it is in a legacy code page; save it as UTF-8")
-    content = json.loads(text, object_pairs_hook=_without_repeats)
+    content = parse(text)
     check_format(content if isinstance(content, dict) else {}, FORMAT, FORMAT_VERSION, path)
     columns = content.pop("columns")
     tables = {}
@@ -55,12 +56,16 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, Table], dict[str, Any]]:
     return content, tables, fields
 
 
+def parse(text: str) -> Any:
+    """Like `json.loads`, but a repeated key raises ValueError and does not hide the first value."""
+    return json.loads(text, object_pairs_hook=_without_repeats)
+
+
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    members: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in members:
-            raise ValueError(f"the key {key!r} appears twice")
-        members[key] = value
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"the key {key!r} appears twice")
     return members
 
 
