@@ -230,6 +230,10 @@ def test_powermodels_keeps_its_own_meaning(tmp_path):
     ("kind", "change", "cause"),
     [
         ("load", {"pd": "0.9"}, 'load 1: pd is "0.9"'),
+        ("load", {"load_bus": 5.5}, "load 1: load_bus is 5.5, not a bus number"),
+        ("bus", {"bus_type": 7}, "bus 1: bus_type is 7"),
+        ("gen", {"pc1": "0.1"}, 'gen 1: pc1 is "0.1"'),
+        ("dcline", {"pf": "0.3"}, 'dcline 1: pf is "0.3"'),
         ("gen", {"ncost": 2}, "ncost"),
         ("branch", {"b_fr": 0.2}, "terminal admittance"),
         ("branch", {"c_rating_a": 1.0}, "current rating"),
@@ -241,6 +245,12 @@ def test_powermodels_that_would_change_is_refused(tmp_path, kind, change, cause)
     data = powermodels()
     data[kind].setdefault("1", {}).update(change)
     with pytest.raises(InputError, match=cause):
+        load(tmp_path, json.dumps(data), "a.json")
+
+
+def test_powermodels_components_in_a_list_are_not_dropped(tmp_path):
+    data = powermodels() | {"storage": [{"storage_bus": 5}]}
+    with pytest.raises(InputError, match="type storage"):
         load(tmp_path, json.dumps(data), "a.json")
 
 

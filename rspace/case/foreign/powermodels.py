@@ -17,6 +17,9 @@ _REQUIRED = {
 }
 _OPTIONAL = "status gen_status br_status vm va pg qg vg tap shift rate_a angmin angmax model ncost"
 _OPTIONAL += " g_fr g_to b_fr b_to index area zone"
+#: Likewise, for one kind only: a branch's pf and qf are results, which may be null.
+_SETTINGS = {"gen": "pc1 pc2 qc1min qc1max qc2min qc2max", "dcline": "pf qf qt vf vt"}
+_BUS_NUMBERS = {"bus_i", "load_bus", "shunt_bus", "gen_bus", "f_bus", "t_bus"}
 #: JSON has no infinity, and Julia writes null for it.
 _MAY_BE_NULL = {"pmin", "pmax", "qmin", "qmax", "rate_a", "qminf", "qmaxf", "qmint", "qmaxt"}
 _LABELS = {"areas", "area", "zone", "owner"}
@@ -48,7 +51,8 @@ def read(data: dict[str, Any], origin: str) -> dict[str, Any]:
 
 
 def _holds_components(value: Any) -> bool:
-    return isinstance(value, dict) and any(isinstance(item, dict) for item in value.values())
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return any(isinstance(item, dict) for item in items)
 
 
 def _is_number(value: Any) -> bool:
@@ -58,7 +62,8 @@ def _is_number(value: Any) -> bool:
 def _check(kind: str, component: Any, where: str) -> None:
     if not isinstance(component, dict):
         raise InputError(f"{where} is not an object")
-    for name in (*_REQUIRED[kind].split(), *(key for key in _OPTIONAL.split() if key in component)):
+    optional = f"{_OPTIONAL} {_SETTINGS.get(kind, '')}".split()
+    for name in (*_REQUIRED[kind].split(), *(key for key in optional if key in component)):
         if name not in component:
             raise InputError(f"{where} has no {name}")
         value = component[name]
@@ -66,15 +71,23 @@ def _check(kind: str, component: Any, where: str) -> None:
             raise InputError(f"{where}: {name} is {json.dumps(value)[:40]}, not a number")
         if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
             component[name] = int(value)  # `powerio` takes no 1.0 for a bus, status or model.
+        if name in _BUS_NUMBERS and not (isinstance(component[name], int) and value >= 0):
+            raise InputError(f"{where}: {name} is {value}, not a bus number")
     if "cost" in component or "model" in component:
-        cost, model = component.get("cost"), component.get("model")
-        if model not in (1, 2) or not isinstance(cost, list) or not all(map(_is_number, cost)):
-            raise InputError(f"{where}: a cost needs model 1 or 2, and a list of numbers")
-        count = len(cost) / 2 if model == 1 else len(cost)
-        if component.setdefault("ncost", int(count)) != count:
-            raise InputError(f"{where}: ncost does not match the {len(cost)} numbers of cost")
+        _check_cost(component, where)
+    if kind == "bus" and component["bus_type"] not in (1, 2, 3, 4):
+        raise InputError(f"{where}: bus_type is {component['bus_type']}, not 1, 2, 3 or 4")
     if kind == "dcline" and not component["loss1"] < 1:
         raise InputError(f"{where}: loss1 must be below 1")
+
+
+def _check_cost(component: dict[str, Any], where: str) -> None:
+    cost, model = component.get("cost"), component.get("model")
+    if model not in (1, 2) or not isinstance(cost, list) or not all(map(_is_number, cost)):
+        raise InputError(f"{where}: a cost needs model 1 or 2, and a list of numbers")
+    count = len(cost) / 2 if model == 1 else len(cost)
+    if component.setdefault("ncost", int(count)) != count:
+        raise InputError(f"{where}: ncost does not match the {len(cost)} numbers of cost")
 
 
 def _limit_sending_end(line: dict[str, Any]) -> None:
