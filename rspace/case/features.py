@@ -103,6 +103,10 @@ def _is_table(value: object) -> bool:
     if isinstance(value, str):
         return value.startswith(_UNREAD)
     if isinstance(value, list):
-        first_row = value[0] if value and isinstance(value[0], list) else []
-        return any(not isinstance(cell, str) for cell in first_row)
-    return isinstance(value, np.ndarray | Mapping) and not _is_empty(value)
+        if value and isinstance(value[0], str):  # Names: too many to look through at each solve.
+            return False
+        cells = (cell for row in value for cell in (row if isinstance(row, list) else [row]))
+        return any(not (isinstance(cell, str) or _is_empty(cell)) for cell in cells)
+    if isinstance(value, np.ndarray):
+        return value.size > 0 and not isinstance(value.flat[0], str)
+    return (isinstance(value, Mapping) or hasattr(value, "toarray")) and not _is_empty(value)

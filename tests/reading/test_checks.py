@@ -2,12 +2,14 @@
 
 import re
 
+import numpy as np
 import pytest
+from scipy import sparse
 
 import rspace
 from rspace import InputError
 from rspace.case.check import check_network, check_opf, unused_data
-from tests.reading.support import INPUTS, PLAIN, load
+from tests.reading.support import INPUTS, PLAIN, as_dict, load, plain
 
 
 @pytest.mark.parametrize(
@@ -64,3 +66,19 @@ def test_unused_tables_are_named_and_labels_are_not(tmp_path):
         "mpc.reserves (reserve requirements) is not used.",
         "mpc.storage is not used.",
     ]
+
+
+@pytest.mark.parametrize(
+    ("value", "is_table"),
+    [
+        ([1, 2], True),
+        ([{"bus": 1}], True),
+        ([["bus", "MW"], [1, 2]], True),
+        (sparse.eye_array(2), True),
+        (np.array(["a", "b"]), False),
+        ([[np.zeros((0, 0))], ["b"]], False),
+    ],
+)
+def test_a_table_is_told_from_names_in_any_form(value, is_table):
+    case = rspace.load_case(as_dict(plain(), extra=value))
+    assert unused_data(case, False) == ["mpc.extra is not used."] * is_table
