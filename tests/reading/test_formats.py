@@ -110,6 +110,11 @@ def test_a_pypower_dictionary_is_copied():
     assert source["bus"].any()
 
 
+def test_values_under_a_mask_are_not_used():
+    with pytest.raises(InputError, match="masked entries"):
+        rspace.load_case(as_dict(plain(), bus=np.ma.masked_equal(plain().bus, 90)))
+
+
 def test_a_struct_as_json(tmp_path):
     text = json.dumps(as_dict(plain()), default=np.ndarray.tolist)
     assert_same_tables(load(tmp_path, text, "a.json"), plain())

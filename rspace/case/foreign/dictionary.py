@@ -41,6 +41,8 @@ def copied(source: Mapping[str, Any], origin: str) -> dict[str, Any]:
             return [copy(item, depth + 1) for item in value]
         if hasattr(value, "toarray"):
             return value.copy()
+        if np.ma.is_masked(value):
+            raise InputError(f"{origin}: an array has masked entries; fill or remove them")
         return np.array(value) if hasattr(value, "__array__") else unread("an object")
 
     return dict(copy(source, 0))
