@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from io import FileIO
-from pathlib import Path
 from typing import Any, Self, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rspace.case.atomic import PathName, atomic_path, check_target, write_errors
+from rspace.case.atomic import PathName, atomic_path, check_target, user_path, write_errors
 from rspace.case.digest import case_digest
 from rspace.case.hdf5 import create_file, read_array, read_attributes, write_attributes
 from rspace.case.layout import check_format
@@ -143,7 +142,7 @@ def load_trace(path: PathName) -> Trace:
     """Read a trace. That of a running or killed solve has the status "unfinished"."""
     import h5py
 
-    source = Path(path).expanduser()
+    source = user_path(path)
     with read_errors(source), h5py.File(source, "r") as file:
         check_format(read_attributes(file), FORMAT, FORMAT_VERSION, source)
         count = int(file["count"][()])

@@ -114,6 +114,12 @@ def test_the_case_is_never_overwritten(command):
     assert Path("grid.m").read_bytes() == (INPUTS / "plain_9bus.m").read_bytes()
 
 
+def test_a_file_name_may_start_with_a_tilde():
+    assert run(*SOLVE, "-o", "~result.m", "--trace", "~trace.h5").exit_code == 0
+    assert rspace.load_case("~result.m").fields["success"] == 1
+    assert rspace.load_trace("~trace.h5").summary["status"] == "optimal"
+
+
 def test_unused_data_gets_one_plain_warning():
     done = run("solve", INPUTS / "dcline_not_enabled.m", "--method", "full")
     (warning,) = (line for line in done.stderr.splitlines() if "Compiling" not in line)

@@ -231,6 +231,12 @@ def test_a_bad_path_is_refused(case, tmp_path, name, cause):
     assert [file.name for file in tmp_path.iterdir()] == ["t_gen.csv"]
 
 
+@pytest.mark.parametrize("path", [None, True, "a\0.m"])
+def test_what_is_no_path_is_refused(case, path):
+    with pytest.raises(rspace.InputError, match="not the name of a file"):
+        write_case(case, path)
+
+
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [

@@ -12,10 +12,18 @@ from rspace.errors import InputError
 PathName = str | os.PathLike[str]
 
 
+def user_path(path: PathName) -> Path:
+    """Return the path with a leading ~ expanded. One that names no user is part of the name."""
+    text = os.fspath(path) if isinstance(path, os.PathLike) else path
+    if not isinstance(text, str) or "\0" in text:
+        raise InputError(f"{path!r} is not the name of a file")
+    return Path(os.path.expanduser(text))
+
+
 def check_target(path: PathName, suffixes: Collection[str]) -> Path:
     """Refuse a path that has none of `suffixes` or cannot be written. Nothing is left behind."""
+    target = user_path(path)
     with write_errors(path):
-        target = Path(path).expanduser()
         if target.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")
         if target.suffix.lower() not in suffixes:

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rspace.case.atomic import PathName
+from rspace.case.atomic import PathName, user_path
 from rspace.case.names import find_case
 from rspace.case.write import check_writable
 from rspace.errors import InputError, RspaceError, RspaceWarning
@@ -71,7 +71,7 @@ def check_output(output: str | None, case: str) -> None:
 def check_distinct(flag: str, target: Path, others: Mapping[str, PathName | None]) -> None:
     """Refuse to write `target` over a file that another argument names."""
     for other_flag, other in others.items():
-        if other is not None and Path(other).expanduser().resolve() == target.resolve():
+        if other is not None and user_path(other).resolve() == target.resolve():
             raise InputError(f"{flag} and {other_flag} name the same file, {target}")
 
 
