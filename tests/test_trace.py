@@ -90,11 +90,11 @@ def test_an_interrupted_solve_leaves_a_trace(tmp_path):
 
 
 def test_a_solve_that_raises_leaves_a_trace(tmp_path):
-    stop = stop_at(3, RuntimeError("a fault"))
+    stop = stop_at(3, RuntimeError("a fault in \0"))
     with pytest.raises(RuntimeError, match="a fault"):
         rspace.solve("case9", method="full", trace=tmp_path / "t.h5", callback=stop)
     trace = rspace.load_trace(tmp_path / "t.h5")
-    assert trace.summary == {"status": "failed", "message": "a fault"}
+    assert trace.summary == {"status": "failed", "message": "a fault in ?"}
     assert trace.iteration[:3].tolist() == [0, 1, 2]
 
 

@@ -22,12 +22,12 @@ def plain_fields(fields: Mapping[str, Any], where: str = "mpc") -> dict[str, Any
 
 
 def valid_text(value: Any) -> Any:
-    """Replace the bytes of a file's name that Python could not decode, in a name or a message."""
+    """Put ? in a name or a message for NUL, and for bytes that Python could not decode."""
     if isinstance(value, Mapping):
         return {key: valid_text(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [valid_text(item) for item in value]
-    return value.encode(errors="replace").decode() if isinstance(value, str) else value
+    return _NOT_TEXT.sub("?", value) if isinstance(value, str) else value
 
 
 def is_names(value: Any) -> bool:
