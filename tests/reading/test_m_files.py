@@ -99,6 +99,7 @@ def test_version_1_without_areas_keeps_its_costs(tmp_path, outputs):
         ("mpc.bus(:, PD) = 0;", "define_constants"),
         ("x = mpc.bus(10, 1);", "index 10 is beyond"),
         ("mpc.bus(:, 3) = [1 2];", "does not fit"),
+        ("x = repmat('ab', 2, 1);", "expected a matrix or a cell array, not text"),
         ("x = sqrt(-1);", "complex"),
         ("x = [1 2; 3; 4 5];", "row 2 has 1 values"),
         ("x = [1 2", "never closed"),

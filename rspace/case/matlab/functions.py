@@ -12,7 +12,7 @@ import numpy as np
 
 from rspace.case.matlab import values
 from rspace.case.matlab.indexing import found
-from rspace.case.matlab.operators import Pairwise, pairwise, transpose
+from rspace.case.matlab.operators import Pairwise, pairwise
 from rspace.case.matlab.syntax import Refusal
 from rspace.case.matlab.values import Budget, Value, matrix, numbers, shape_of, text, truths, whole
 
@@ -163,14 +163,14 @@ def _sort(call: Call, x: Value, direction: Value = "ascend") -> Value:
 
 
 def _repmat(call: Call, x: Value, *sizes: Value) -> Value:
-    x, (down, across) = transpose(x).T, _shape(sizes)
+    x, (down, across) = values.array_of(x), _shape(sizes)
     rows, columns = (max(size, 1) for size in x.shape)
     call.budget.allocate(float(down) * rows, float(across) * columns, cells=values.is_cell(x))
     return np.tile(x, (down, across))
 
 
 def _reshape(call: Call, x: Value, *sizes: Value) -> Value:
-    line = transpose(x).ravel()
+    line = values.array_of(x).T.ravel()
     free = [shape_of(size) == (0, 0) for size in sizes]
     if free in ([True, False], [False, True]):
         given = sizes[free.index(False)]

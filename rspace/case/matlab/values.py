@@ -71,6 +71,12 @@ def matrix(value: Any) -> np.ndarray:
     return np.array(value, dtype=np.float64, ndmin=2)
 
 
+def array_of(value: Value) -> np.ndarray:
+    if not isinstance(value, np.ndarray):
+        raise Refusal(f"expected a matrix or a cell array, not {describe(value)}")
+    return value
+
+
 def numbers(value: Value) -> np.ndarray:
     if not isinstance(value, np.ndarray) or value.dtype == object:
         raise Refusal(f"expected numbers, not {describe(value)}")
