@@ -10,7 +10,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rspace.case.features import unread
 from rspace.case.foreign import mat_values
 from rspace.case.limits import MAX_FILE_BYTES
 from rspace.case.matlab.syntax import Refusal
@@ -88,9 +87,9 @@ class _Reader:
         shape = [] if kind == _OPAQUE else self.integers(parts)[:3].tolist()
         name = bytes(_next(parts)[1]).decode()
         if kind in (_OBJECT, _FUNCTION, _OPAQUE):
-            return name, unread("an object or a function")
+            return name, mat_values.OBJECT
         if len(shape) != 2:
-            return name, unread("an array of more than two dimensions")
+            return name, mat_values.MANY_DIMENSIONS
         if kind == _SPARSE:
             rows, starts = self.integers(parts), self.integers(parts)
             entries = np.ones(len(rows)) if flags & _IS_LOGICAL else self.entries(parts, flags)

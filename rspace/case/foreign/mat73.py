@@ -6,7 +6,6 @@ from typing import Any
 import h5py
 import numpy as np
 
-from rspace.case.features import unread
 from rspace.case.foreign import mat_values
 from rspace.case.matlab.values import Budget, Value
 
@@ -49,7 +48,7 @@ def _value(node: Any, depth: int, budget: Budget) -> Value:
     kind = node.attrs.get("MATLAB_class", "cell")
     kind = kind.decode() if isinstance(kind, bytes) else kind
     if kind not in _CLASSES:
-        return unread("an object or a function")
+        return mat_values.OBJECT
     if isinstance(node, h5py.Group):
         if "MATLAB_sparse" not in node.attrs:
             return _members(node, depth, budget)
@@ -58,7 +57,7 @@ def _value(node: Any, depth: int, budget: Budget) -> Value:
             for name in ("ir", "jc", "data")
         )
         if entries.dtype.names:
-            return unread("complex numbers")
+            return mat_values.COMPLEX
         return mat_values.sparse(int(node.attrs["MATLAB_sparse"]), rows, starts, entries, budget)
     array = _array(node, depth, budget)
     if node.attrs.get("MATLAB_empty", 0):  # The data is then the shape.
@@ -66,7 +65,7 @@ def _value(node: Any, depth: int, budget: Budget) -> Value:
         mat_values.admit(shape, depth, budget, cells=False)
         array = np.zeros(shape, dtype=object if kind in ("cell", "struct") else np.float64)
     if array.ndim > 2:
-        return unread("an array of more than two dimensions")
+        return mat_values.MANY_DIMENSIONS
     array = np.atleast_2d(array)
     if kind == "char":
         budget.step(len(array))

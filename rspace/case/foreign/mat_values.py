@@ -8,13 +8,18 @@ import numpy as np
 from rspace.case.features import unread
 from rspace.case.limits import MAX_ELEMENTS, MAX_NESTING
 from rspace.case.matlab.syntax import Refusal
-from rspace.case.matlab.values import Budget, Value
+from rspace.case.matlab.values import TOO_DEEP, Budget, Value
+
+# The notes that stand in for what the evaluator has no value for.
+COMPLEX = unread("complex numbers")
+OBJECT = unread("an object or a function")
+MANY_DIMENSIONS = unread("an array of more than two dimensions")
 
 
 def admit(shape: Sequence[int], depth: int, budget: Budget, cells: bool) -> None:
     """Call this before reading an array: a file of a few bytes can declare any size."""
     if depth > MAX_NESTING:
-        raise Refusal(f"the data is nested deeper than the limit of {MAX_NESTING}")
+        raise Refusal(TOO_DEEP)
     if min(shape) < 0:
         raise ValueError("an array has a negative size")
     budget.step()
@@ -23,7 +28,7 @@ def admit(shape: Sequence[int], depth: int, budget: Budget, cells: bool) -> None
 
 def numeric(real: np.ndarray, imaginary: np.ndarray | None = None) -> Value:
     if imaginary is not None and imaginary.any():
-        return unread("complex numbers")
+        return COMPLEX
     return real.astype(np.float64)
 
 

@@ -5,7 +5,6 @@ import re
 
 import numpy as np
 
-from rspace.case.features import unread
 from rspace.case.foreign import mat_values
 from rspace.case.matlab.operators import span
 from rspace.case.matlab.syntax import Refusal
@@ -87,5 +86,5 @@ class _Reader:
         if kind == "function handle":
             if self.take(_HANDLE) == [b"scopedfunction"]:
                 self.cells(depth)
-            return unread("an object or a function")
+            return mat_values.OBJECT
         raise Refusal(f"{name} has Octave's type {kind!r}; write the file with save -v7")

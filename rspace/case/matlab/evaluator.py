@@ -95,11 +95,11 @@ class Evaluator:
     def select(self, container: Value, access: Access) -> Value:
         if access.kind == ".":
             name = self.field_name(access)
-            if name not in functions.struct_argument(container):
+            if name not in values.struct_of(container):
                 raise Refusal(f"there is no field {name}")
             return container[name]
-        if access.kind == "{" and not values.is_cell(container):
-            raise Refusal(f"braces index a cell array, not {describe(container)}")
+        if access.kind == "{":
+            values.check_braces(container)
         part = indexing.read(container, self.subscripts(container, access), self.budget)
         if access.kind == "(":
             return part

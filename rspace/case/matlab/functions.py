@@ -204,12 +204,6 @@ def _sparse(call: Call, *arguments: Value) -> Value:
     return dense
 
 
-def struct_argument(value: Value) -> dict[str, Value]:
-    if not isinstance(value, dict):
-        raise Refusal(f"expected a struct, not {values.describe(value)}")
-    return value
-
-
 def _struct(call: Call, *pairs: Value) -> Value:
     contents = pairs[1::2]
     if len(pairs) % 2 or any(values.is_cell(item) and item.size != 1 for item in contents):
@@ -221,7 +215,7 @@ def _struct(call: Call, *pairs: Value) -> Value:
 
 
 def _rmfield(call: Call, struct: Value, names: Value) -> Value:
-    rest = dict(struct_argument(struct))
+    rest = dict(values.struct_of(struct))
     for name in map(text, names.flat if values.is_cell(names) else [names]):
         if rest.pop(name, None) is None:
             raise Refusal(f"there is no field {name} to remove")
@@ -308,7 +302,7 @@ FUNCTIONS: dict[str, Function] = {
     "sparse": _sparse,
     "deal": lambda call, *parts: parts * call.outputs if len(parts) == 1 else parts,
     "struct": _struct,
-    "isfield": lambda call, x, name: np.array([[text(name) in struct_argument(x)]]),
+    "isfield": lambda call, x, name: np.array([[text(name) in values.struct_of(x)]]),
     "rmfield": _rmfield,
     "strcmp": _strcmp,
     "strcmpi": _strcmp,

@@ -7,7 +7,6 @@ import numpy as np
 from rspace.case.limits import MAX_NESTING
 from rspace.case.matlab import indexing, matpower, values
 from rspace.case.matlab.evaluator import Evaluator, Loader
-from rspace.case.matlab.functions import struct_argument
 from rspace.case.matlab.parser import parse
 from rspace.case.matlab.syntax import (
     Access,
@@ -227,7 +226,7 @@ class Interpreter:
         if target.name in _RESERVED:
             raise Refusal("a variable of this name is not supported")
         if len(target.path) > MAX_NESTING:
-            raise Refusal(f"the data is nested deeper than the limit of {MAX_NESTING}")
+            raise Refusal(values.TOO_DEEP)
         if new is not _DELETE:
             new = values.owned(new, self.budget, depth=len(target.path))
         self.variables[target.name] = self._store(self.variables.get(target.name), target.path, new)
@@ -239,7 +238,7 @@ class Interpreter:
         access, rest = path[0], path[1:]
         is_unset = container is None or values.shape_of(container) == (0, 0)
         if access.kind == ".":
-            struct = {} if is_unset else struct_argument(container)
+            struct = {} if is_unset else values.struct_of(container)
             name = self.evaluator.field_name(access)
             struct[name] = self._store(struct.get(name), rest, new)
             return struct
@@ -249,8 +248,7 @@ class Interpreter:
             raise Refusal("arrays of structs are not supported")
         subscripts = self.evaluator.subscripts(container, access)
         if access.kind == "{":
-            if not values.is_cell(container):
-                raise Refusal(f"braces index a cell array, not {values.describe(container)}")
+            values.check_braces(container)
             if rest:  # Cells may share what they hold, so this one is not changed in place.
                 inner = values.owned(self.evaluator.select(container, access), self.budget)
                 new = self._store(inner, rest, new)

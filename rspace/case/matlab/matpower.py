@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from enum import IntEnum
 
 from rspace.case.columns import Branch, Bus, BusType, Cost, CostModel, DcLine, Gen
-from rspace.case.matlab.functions import Call, Function, struct_argument
+from rspace.case.matlab.functions import Call, Function
 from rspace.case.matlab.syntax import Refusal
-from rspace.case.matlab.values import Value, matrix, text
+from rspace.case.matlab.values import Value, matrix, struct_of, text
 
 
 def _numbered(members: Iterable[IntEnum], first: int = 1) -> dict[str, Value]:
@@ -42,9 +42,9 @@ def _switch(state: Value) -> bool:
 
 def _toggle_dcline(call: Call, case: Value, state: Value) -> Value:
     """Keep the switch in the struct, where a file that rspace wrote has it too."""
-    if "dcline" not in struct_argument(case) and _switch(state):
+    if "dcline" not in struct_of(case) and _switch(state):
         raise Refusal("toggle_dcline needs a dcline table")
-    marks = struct_argument(case.get("rspace", {}))
+    marks = struct_of(case.get("rspace", {}))
     return case | {"rspace": marks | {"dclines_on": matrix(_switch(state))}}
 
 

@@ -16,6 +16,7 @@ from rspace.case.matlab.syntax import Refusal
 
 Value = Any
 
+TOO_DEEP = f"the data is nested deeper than the limit of {MAX_NESTING}"
 #: What one cell or field costs beside one number.
 _CELL_COST = MAX_ELEMENTS // MAX_CELLS
 
@@ -83,6 +84,11 @@ def numbers(value: Value) -> np.ndarray:
     return value.astype(np.float64, copy=False)
 
 
+def check_braces(container: Value) -> None:
+    if not is_cell(container):
+        raise Refusal(f"braces index a cell array, not {describe(container)}")
+
+
 def truths(value: Value) -> np.ndarray:
     array = numbers(value)
     if np.isnan(array).any():
@@ -109,6 +115,12 @@ def text(value: Value) -> str:
     return value
 
 
+def struct_of(value: Value) -> dict[str, Value]:
+    if not isinstance(value, dict):
+        raise Refusal(f"expected a struct, not {describe(value)}")
+    return value
+
+
 def boxed(value: Value) -> np.ndarray:
     cell = np.empty((1, 1), dtype=object)
     cell[0, 0] = value
@@ -126,7 +138,7 @@ def blank(rows: int, columns: int, dtype: Any) -> np.ndarray:
 def owned(value: Value, budget: Budget, depth: int = 0) -> Value:
     """Return a deep copy, to be stored `depth` levels inside a variable."""
     if depth > MAX_NESTING:
-        raise Refusal(f"the data is nested deeper than the limit of {MAX_NESTING}")
+        raise Refusal(TOO_DEEP)
     if isinstance(value, str):
         budget.spend(len(value))
         return value
