@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from rspace.case.atomic import PathName
-from rspace.case.check import check_network, unused_data
+from rspace.case.check import check_network
 from rspace.case.columns import Bus, Gen
-from rspace.case.load import load_case
+from rspace.case.features import unused_data
+from rspace.case.load import Source, load_case
 from rspace.case.solved import with_columns
 from rspace.case.tables import Case
 from rspace.errors import RspaceWarning
@@ -19,7 +20,6 @@ from rspace.opf.balance import PowerBalance
 from rspace.opf.set_points import SetPoints
 from rspace.opf.wiring import Wiring
 from rspace.options import Options
-from rspace.solver import Source
 from rspace_kernels import model
 from rspace_kernels.jit import Floats
 from rspace_kernels.tables import audit_branches

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rspace.arrays import finite, real, shaped
-from rspace.case.check import check_opf, unused_data
+from rspace.case.check import check_opf
 from rspace.case.columns import Bus
-from rspace.case.load import load_case
+from rspace.case.features import unused_data
+from rspace.case.load import Source, load_case
 from rspace.case.solved import copy_case
 from rspace.errors import InputError, PowerFlowError, RspaceWarning
 from rspace.ipm.first_control import FirstControl
@@ -23,7 +24,6 @@ from rspace.opf.names import SPARE, row_names, variable_names
 from rspace.opf.network import Network
 from rspace.opf.start import case_start, smooth_start
 from rspace.options import Options
-from rspace.solver import Source
 from rspace_kernels.jit import Floats, Ints
 from rspace_kernels.vectors import NARROW, PRESENT
 

@@ -18,6 +18,7 @@ from rspace.case.tables import Case
 from rspace.ipm.record import PHASES, Iteration, Status
 from rspace.machine import describe_machine
 from rspace.options import Options
+from rspace_kernels.jit import Floats
 
 FORMAT = "rspace-trace"
 FORMAT_VERSION = 1
@@ -27,8 +28,6 @@ _COLUMNS = {name: kind for name, kind in get_type_hints(Iteration).items() if na
 _GROUPS = ("case", "options", "machine", "summary")
 _FIRST_CAPACITY = 128  # rows
 _FIRST_TEXT_WIDTH = 160  # bytes
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

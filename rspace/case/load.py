@@ -24,11 +24,13 @@ from rspace.case.tables import Case
 from rspace.case.text import decode, read_bytes
 from rspace.errors import InputError, RspaceWarning
 
+Source = Case | str | os.PathLike[str] | Mapping[str, Any]
+
 #: What NumPy, zlib and h5py raise when a file's contents make no sense.
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OSError, RuntimeError, OverflowError)
 
 
-def load_case(source: str | os.PathLike[str] | Mapping[str, Any] | Case) -> Case:
+def load_case(source: Source) -> Case:
     """Return the case that `source` names or holds, or raise InputError.
 
     `source` is the name of a bundled or installed case, a PYPOWER or pandapower case dictionary,

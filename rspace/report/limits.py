@@ -4,13 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rspace.case.columns import Branch, Bus, DcLine, Gen
 from rspace.case.tables import Case, Table
-from rspace.case.topology import Mask, Rows, bus_rows, dclines_in_service, in_service
-
-Floats = NDArray[np.float64]
+from rspace.case.topology import Mask, bus_rows, dclines_in_service, in_service
+from rspace_kernels.jit import Floats
 
 #: In p.u. A value this close to its limit is on it, and one further outside violates it.
 ON_LIMIT = 1e-6
@@ -85,7 +83,7 @@ def flow_limits(case: Case, branch_on: Mask) -> Limits:
 
 
 def _angle_limits(case: Case, branch_on: Mask) -> Limits:
-    ends: Rows = bus_rows(case, _columns(case.branch, Branch.F_BUS, Branch.T_BUS))
+    ends = bus_rows(case, _columns(case.branch, Branch.F_BUS, Branch.T_BUS))
     angle = case.bus[ends[:, 0], Bus.VA] - case.bus[ends[:, 1], Bus.VA]
     bounds = _columns(case.branch, Branch.ANGMIN, Branch.ANGMAX)
     limited = branch_on & bounds.any(axis=1) & ((bounds[:, 0] > -360) | (bounds[:, 1] < 360))

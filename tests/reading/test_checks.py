@@ -8,7 +8,8 @@ from scipy import sparse
 
 import rspace
 from rspace import InputError
-from rspace.case.check import check_network, check_opf, unused_data
+from rspace.case.check import check_network, check_opf
+from rspace.case.features import unused_data
 from tests.reading.support import INPUTS, PLAIN, as_dict, load, plain
 
 

@@ -17,7 +17,8 @@ from scipy.io import savemat
 
 import rspace
 from rspace import InputError, RspaceWarning
-from rspace.case.check import check_opf, unused_data
+from rspace.case.check import check_opf
+from rspace.case.features import unused_data
 from rspace.case.foreign import mat5
 from tests.reading.support import INPUTS, SAMPLES, as_dict, assert_same_tables, load, plain, save_73
 

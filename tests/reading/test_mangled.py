@@ -12,7 +12,8 @@ from scipy.io import savemat
 
 import rspace
 from rspace import InputError
-from rspace.case.check import check_opf, unused_data
+from rspace.case.check import check_opf
+from rspace.case.features import unused_data
 from rspace.case.matlab import functions, matpower
 from tests.reading.support import INPUTS, PLAIN, SAMPLES, as_dict, load, plain, save_73
 
