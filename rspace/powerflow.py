@@ -24,6 +24,8 @@ from rspace_kernels import model
 from rspace_kernels.jit import Floats
 from rspace_kernels.tables import audit_branches
 
+MAX_ITER = 30
+
 
 @dataclass(frozen=True, eq=False)
 class PowerFlowResult:
@@ -70,12 +72,14 @@ class PowerFlowResult:
         write_case(self.case, path, self.summary())
 
 
-def power_flow(case: Source, *, tol: float = TOLERANCE, max_iter: int = 30) -> PowerFlowResult:
+def power_flow(
+    case: Source, *, tol: float = TOLERANCE, max_iter: int = MAX_ITER
+) -> PowerFlowResult:
     """Solve the AC power flow of a case at its set points. No costs or limits are needed.
 
     Bad input raises `InputError`. Any other outcome is a result, whose status tells which.
     """
-    Options(tol=tol, max_iter=max_iter)
+    Options(tol=tol, max_iter=max_iter)  # validates them
     case = load_case(case)
     started = perf_counter()
     check_network(case)
@@ -84,35 +88,45 @@ def power_flow(case: Source, *, tol: float = TOLERANCE, max_iter: int = 30) -> P
     if remarks := unused_data(case, case.dclines_on) + given.remarks:
         warnings.warn(f"{case.name}: {' '.join(remarks)}", RspaceWarning, stacklevel=2)
 
-    (ends, admittance, scale, shunt), none = wiring.grid, np.zeros(0, np.uint32)
-    grid = ends * np.array([1, 1, 0, 0], np.uint32), admittance, scale, shunt  # no limit rows
-    units = np.zeros(1, np.uint32), none, np.zeros(0), np.zeros((0, 2))
-    load, trig = wiring.by_node(*given.demand) / case.base_mva, np.empty((len(ends), 2))
-    held = wiring.by_node(given.reference, given.regulated) != 0
-    projection = Projection(
-        lambda w, c: model.evaluate(grid, units, load, w, trig, c),
-        PowerBalance(wiring, held, none.astype(np.intp), none.astype(np.intp), np.zeros(0)),
-        tol,
-    )
+    projection = _projection(case, wiring, given, tol)
     w = wiring.by_node(np.radians(case.bus[:, Bus.VA]), given.magnitudes)
     effort = PATIENT._replace(steps=max_iter, reuse=0.0)
     converged, _, steps = projection.project(w, np.empty_like(w), effort)
 
     solved, mismatch = _solved_case(case, wiring, given, w)
-    if converged:
-        status, reason = "converged", "Converged."
-        if mismatch > tol:
-            reason = f"Converged as far as rounding allows, short of the tolerance {tol:g}."
-    elif steps == max_iter:
-        status, reason = "iteration_limit", f"Stopped at the limit of {steps} iterations."
-    else:
-        status = "failed"
-        reason = (
-            "Newton's method stalled. The set points may have no solution, "
-            "or the file's voltages may be too far from it."
-        )
+    status, reason = _outcome(converged, steps, max_iter, mismatch, tol)
     message = f"{reason} The power mismatch is {mismatch:.1e} p.u."
     return PowerFlowResult(status, message, steps, mismatch, perf_counter() - started, solved)
+
+
+def _projection(case: Case, wiring: Wiring, given: SetPoints, tol: float) -> Projection:
+    """Return Newton's method on the OPF's power balance, with no generators or limit rows."""
+    (ends, admittance, scale, shunt), none = wiring.grid, np.zeros(0, np.uint32)
+    grid = ends * np.array([1, 1, 0, 0], np.uint32), admittance, scale, shunt
+    units = np.zeros(1, np.uint32), none, np.zeros(0), np.zeros((0, 2))
+    load, trig = wiring.by_node(*given.demand) / case.base_mva, np.empty((len(ends), 2))
+    held = wiring.by_node(given.reference, given.regulated) != 0
+    return Projection(
+        lambda w, c: model.evaluate(grid, units, load, w, trig, c),
+        PowerBalance(wiring, held, none.astype(np.intp), none.astype(np.intp), np.zeros(0)),
+        tol,
+    )
+
+
+def _outcome(
+    converged: bool, steps: int, max_iter: int, mismatch: float, tol: float
+) -> tuple[str, str]:
+    """Return the status and its reason."""
+    if converged and mismatch > tol:
+        return "converged", f"Converged as far as rounding allows, short of the tolerance {tol:g}."
+    if converged:
+        return "converged", "Converged."
+    if steps == max_iter:
+        return "iteration_limit", f"Stopped at the limit of {steps} iterations."
+    return "failed", (
+        "Newton's method stalled. The set points may have no solution, "
+        "or the file's voltages may be too far from it."
+    )
 
 
 def _solved_case(case: Case, wiring: Wiring, given: SetPoints, w: Floats) -> tuple[Case, float]:

@@ -7,6 +7,8 @@ import typer
 import rspace
 from rspace.cli import common
 from rspace.cli.display import show_result
+from rspace.ipm.projection import TOLERANCE
+from rspace.powerflow import MAX_ITER
 
 Tol = Annotated[float, common.solver_flag(metavar="T", help="Largest power mismatch, in p.u.")]
 
@@ -15,8 +17,8 @@ def powerflow(
     case: common.CaseArgument,
     output: common.Output = None,
     as_json: common.Json = False,
-    tol: Tol = 1e-10,
-    max_iter: common.MaxIter = 30,
+    tol: Tol = TOLERANCE,
+    max_iter: common.MaxIter = MAX_ITER,
 ) -> None:
     """Solve a power flow. Exits with 0 if converged, 1 if not, 2 for bad input."""
     with common.guard():
