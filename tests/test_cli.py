@@ -13,7 +13,8 @@ import pytest
 from typer.testing import CliRunner
 
 import rspace
-from rspace.cli import app, common
+from rspace.cli import app
+from rspace.cli.guard import guard
 from rspace.options import Options
 
 INPUTS = Path(__file__).parent / "inputs"
@@ -145,7 +146,7 @@ def test_every_option_has_a_flag_and_a_fault_shows_no_traceback(monkeypatch):
 def test_compilation_is_announced_once_and_only_when_it_happens(capsys):
     double = numba.njit(lambda x: 2 * x)
     for notices in (1, 0):
-        with common.guard():
+        with guard():
             assert double(1) == double(1.0) == 2
         assert capsys.readouterr().err.count("Compiling kernels") == notices
 

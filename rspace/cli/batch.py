@@ -6,16 +6,17 @@ from typing import Annotated, Any
 import typer
 
 from rspace.batch.run import SEED, SPREAD, BatchSummary, solve_batch
-from rspace.cli import common
-from rspace.cli.common import DEFAULTS
-from rspace.cli.display import show
+from rspace.cli import flags
+from rspace.cli.display import print_json, show
+from rspace.cli.flags import DEFAULTS
+from rspace.cli.guard import NOT_SOLVED, SOLVED, guard
 
 
 def _flag(panel: str, metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help, rich_help_panel=panel)
 
 
-Output = Annotated[str, common.file_flag("The .h5 file, a row per scenario.", "--output", "-o")]
+Output = Annotated[str, flags.file_flag("The .h5 file, a row per scenario.", "--output", "-o")]
 Resume = Annotated[bool, typer.Option("--resume", help="Continue the output if it exists.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]
 Samples = Annotated[int | None, _flag("Scenarios", "N", "Draw this many random scenarios.")]
@@ -27,26 +28,26 @@ Scheduler = Annotated[str | None, _flag("Workers", "ADDRESS", "Run on this Dask 
 
 
 def batch(
-    case: common.CaseArgument,
+    case: flags.CaseArgument,
     output: Output,
     resume: Resume = False,
     overwrite: Overwrite = False,
-    as_json: common.Json = False,
+    as_json: flags.Json = False,
     samples: Samples = None,
     spread: Spread = SPREAD,
     seed: Seed = SEED,
     loads: Loads = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    method: common.Method = DEFAULTS.method,
-    device: common.Device = DEFAULTS.device,
-    tol: common.Tol = DEFAULTS.tol,
-    max_iter: common.MaxIter = DEFAULTS.max_iter,
-    time_limit: common.TimeLimit = DEFAULTS.time_limit,
-    dclines: common.DcLines = DEFAULTS.dclines,
+    method: flags.Method = DEFAULTS.method,
+    device: flags.Device = DEFAULTS.device,
+    tol: flags.Tol = DEFAULTS.tol,
+    max_iter: flags.MaxIter = DEFAULTS.max_iter,
+    time_limit: flags.TimeLimit = DEFAULTS.time_limit,
+    dclines: flags.DcLines = DEFAULTS.dclines,
 ) -> None:
     """Solve a case for many loads. Exits with 0 if all are optimal, 1 if not, 2 for bad input."""
-    with common.guard():
+    with guard():
         summary = solve_batch(
             case,
             output,
@@ -68,10 +69,10 @@ def batch(
         )
         solved = set(summary.counts) == {"optimal"}
         if as_json:
-            common.print_json(asdict(summary) | {"path": str(summary.path)})
+            print_json(asdict(summary) | {"path": str(summary.path)})
         else:
             show(_describe(summary), "bold green" if solved else "bold red")
-    raise typer.Exit(common.SOLVED if solved else common.NOT_SOLVED)
+    raise typer.Exit(SOLVED if solved else NOT_SOLVED)
 
 
 def _describe(summary: BatchSummary) -> str:

@@ -1,13 +1,15 @@
 """What the commands put on standard output: iterations as they happen, and the result."""
 
+import json
 import sys
+from collections.abc import Mapping
 from typing import Any
 
-from rspace.case.layout import Summary
-from rspace.cli.common import print_json
 from rspace.ipm.record import Iteration
+from rspace.powerflow import PowerFlowResult
 from rspace.report.summary import describe_result
 from rspace.report.text import printable
+from rspace.result import Result
 
 _HEADER = "iter        objective    primal      dual   barrier    step    shift"
 
@@ -20,6 +22,10 @@ def show(text: str, style: str | None = None) -> None:
         Console().out(printable(text), style=style, highlight=False)
     else:
         print(printable(text), flush=True)
+
+
+def print_json(content: Mapping[str, Any]) -> None:
+    print(json.dumps(content, allow_nan=False), flush=True)
 
 
 def show_iteration(record: Iteration) -> None:
@@ -36,9 +42,8 @@ def show_iteration(record: Iteration) -> None:
     )
 
 
-def show_result(result: Any, solved: bool, as_json: bool) -> None:
-    """Print a `Result` or a `PowerFlowResult`."""
-    summary: Summary = result.summary()
+def show_result(result: Result | PowerFlowResult, solved: bool, as_json: bool) -> None:
+    summary = result.summary()
     if as_json:
         print_json(summary)
         return

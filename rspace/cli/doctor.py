@@ -6,8 +6,8 @@ from pathlib import Path
 import typer
 
 import rspace
-from rspace.cli import common
 from rspace.cli.display import show
+from rspace.cli.guard import NOT_SOLVED, guard
 from rspace.machine import describe_machine
 
 #: The relative difference in cost up to which the two devices agree.
@@ -18,7 +18,7 @@ Findings = Iterable[tuple[str, str]]
 
 def doctor() -> None:
     """Report the CPU, threads, kernel cache and GPU stack. With a GPU, compare both devices."""
-    with common.guard():
+    with guard():
         _section("Machine", describe_machine().items())
         _section("Thread pools", _thread_pools())
         _section("Kernel cache", _kernel_cache())
@@ -29,7 +29,7 @@ def doctor() -> None:
         if reason := missing():
             show(f"--device cuda is not available: {reason}")
         elif not _devices_agree():
-            raise typer.Exit(common.NOT_SOLVED)
+            raise typer.Exit(NOT_SOLVED)
 
 
 def _section(title: str, findings: Findings) -> None:

@@ -5,24 +5,25 @@ from typing import Annotated
 import typer
 
 import rspace
-from rspace.cli import common
+from rspace.cli import flags
 from rspace.cli.display import show_result
+from rspace.cli.guard import NOT_SOLVED, SOLVED, guard
 from rspace.ipm.projection import TOLERANCE
 from rspace.powerflow import MAX_ITER
 
-Tol = Annotated[float, common.solver_flag(metavar="T", help="Largest power mismatch, in p.u.")]
+Tol = Annotated[float, flags.solver_flag(metavar="T", help="Largest power mismatch, in p.u.")]
 
 
 def powerflow(
-    case: common.CaseArgument,
-    output: common.Output = None,
-    as_json: common.Json = False,
+    case: flags.CaseArgument,
+    output: flags.Output = None,
+    as_json: flags.Json = False,
     tol: Tol = TOLERANCE,
-    max_iter: common.MaxIter = MAX_ITER,
+    max_iter: flags.MaxIter = MAX_ITER,
 ) -> None:
     """Solve a power flow. Exits with 0 if converged, 1 if not, 2 for bad input."""
-    with common.guard():
-        common.check_output(output, case)
+    with guard():
+        flags.check_output(output, case)
         result = rspace.power_flow(case, tol=tol, max_iter=max_iter)
         solved = result.status == "converged"
         try:
@@ -30,4 +31,4 @@ def powerflow(
                 result.save(output)
         finally:
             show_result(result, solved, as_json)
-    raise typer.Exit(common.SOLVED if solved else common.NOT_SOLVED)
+    raise typer.Exit(SOLVED if solved else NOT_SOLVED)

@@ -7,47 +7,48 @@ import typer
 
 import rspace
 from rspace.case.atomic import check_target
-from rspace.cli import common
-from rspace.cli.common import DEFAULTS
+from rspace.cli import flags
 from rspace.cli.display import show, show_iteration, show_result
+from rspace.cli.flags import DEFAULTS
+from rspace.cli.guard import NOT_SOLVED, SOLVED, guard
 from rspace.report.plot import check_plottable, save_plot
 from rspace.trace import SUFFIXES as TRACE_SUFFIXES
 
-TraceFile = Annotated[str | None, common.file_flag("Record each iteration in this .h5 file.")]
+TraceFile = Annotated[str | None, flags.file_flag("Record each iteration in this .h5 file.")]
 PlotFile = Annotated[
-    str | None, common.file_flag("Draw the result in this .png, .svg or .pdf file.")
+    str | None, flags.file_flag("Draw the result in this .png, .svg or .pdf file.")
 ]
-WarmStart = Annotated[str | None, common.file_flag("Start from this saved result.")]
+WarmStart = Annotated[str | None, flags.file_flag("Start from this saved result.")]
 
 
 def solve(
-    case: common.CaseArgument,
-    output: common.Output = None,
-    as_json: common.Json = False,
+    case: flags.CaseArgument,
+    output: flags.Output = None,
+    as_json: flags.Json = False,
     trace: TraceFile = None,
     plot: PlotFile = None,
     warm_start: WarmStart = None,
-    method: common.Method = DEFAULTS.method,
-    device: common.Device = DEFAULTS.device,
-    kkt: common.Kkt = DEFAULTS.kkt,
-    barrier: common.Barrier = DEFAULTS.barrier,
-    start: common.Start = DEFAULTS.start,
-    tol: common.Tol = DEFAULTS.tol,
-    max_iter: common.MaxIter = DEFAULTS.max_iter,
-    time_limit: common.TimeLimit = DEFAULTS.time_limit,
-    batch_size: common.BatchSize = DEFAULTS.batch_size,
-    threads: common.Threads = DEFAULTS.threads,
-    dclines: common.DcLines = DEFAULTS.dclines,
-    condition: common.Condition = DEFAULTS.condition,
+    method: flags.Method = DEFAULTS.method,
+    device: flags.Device = DEFAULTS.device,
+    kkt: flags.Kkt = DEFAULTS.kkt,
+    barrier: flags.Barrier = DEFAULTS.barrier,
+    start: flags.Start = DEFAULTS.start,
+    tol: flags.Tol = DEFAULTS.tol,
+    max_iter: flags.MaxIter = DEFAULTS.max_iter,
+    time_limit: flags.TimeLimit = DEFAULTS.time_limit,
+    batch_size: flags.BatchSize = DEFAULTS.batch_size,
+    threads: flags.Threads = DEFAULTS.threads,
+    dclines: flags.DcLines = DEFAULTS.dclines,
+    condition: flags.Condition = DEFAULTS.condition,
 ) -> None:
     """Solve an AC optimal power flow. Exits with 0 if optimal, 1 if not solved, 2 for bad input."""
-    with common.guard():
-        common.check_output(output, case)
+    with guard():
+        flags.check_output(output, case)
         if plot is not None:
             check_plottable(plot)
         if trace is not None:
             others = {"CASE": case, "--output": output, "--warm-start": warm_start}
-            common.check_distinct("--trace", check_target(trace, TRACE_SUFFIXES), others)
+            flags.check_distinct("--trace", check_target(trace, TRACE_SUFFIXES), others)
         live = sys.stdout.isatty() and not as_json
         result = rspace.solve(
             case,
@@ -78,4 +79,4 @@ def solve(
             if live and result.history:
                 show("")
             show_result(result, solved, as_json)
-    raise typer.Exit(common.SOLVED if solved else common.NOT_SOLVED)
+    raise typer.Exit(SOLVED if solved else NOT_SOLVED)

@@ -1,11 +1,6 @@
-"""What the commands share: flags, messages on standard error, and exit codes."""
+"""The flags that several commands share, and the checks on the files that they name."""
 
-import json
-import sys
-import traceback
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,11 +9,9 @@ import typer
 from rspace.case.atomic import PathName, user_path
 from rspace.case.names import find_case
 from rspace.case.write import check_writable
-from rspace.errors import InputError, RspaceError, RspaceWarning
+from rspace.errors import InputError
 from rspace.options import CHOICES, Options
-from rspace.report.text import printable
 
-SOLVED, NOT_SOLVED, BAD_INPUT = 0, 1, 2
 DEFAULTS = Options()
 
 
@@ -73,73 +66,3 @@ def check_distinct(flag: str, target: Path, others: Mapping[str, PathName | None
     for other_flag, other in others.items():
         if other is not None and user_path(other).resolve() == target.resolve():
             raise InputError(f"{flag} and {other_flag} name the same file, {target}")
-
-
-def notice(text: str) -> None:
-    """Write `text` to standard error as it stands."""
-    print(printable(text), file=sys.stderr, flush=True)
-
-
-def print_json(content: Mapping[str, Any]) -> None:
-    print(json.dumps(content, allow_nan=False), flush=True)
-
-
-@contextmanager
-def guard() -> Iterator[None]:
-    """Run a command's body: one line for each warning, and a message and exit code for an error."""
-    try:
-        with _plain_warnings(), _compilation_notice():
-            yield
-    except (typer.Exit, typer.Abort, typer.BadParameter, BrokenPipeError):
-        raise
-    except (Exception, KeyboardInterrupt) as error:
-        notice("\n".join([f"error: {_explain(error)}", *getattr(error, "__notes__", ())]))
-        raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else NOT_SOLVED) from None
-
-
-def _explain(error: BaseException) -> str:
-    if isinstance(error, RspaceError):
-        return str(error)
-    if isinstance(error, KeyboardInterrupt):
-        return "interrupted"
-    if isinstance(error, MemoryError):
-        return f"out of memory. {error}".strip()
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    place = f"{Path(frame.filename).name}, line {frame.lineno}"
-    return f"unexpected {type(error).__name__} in {place}: {error}"
-
-
-@contextmanager
-def _plain_warnings() -> Iterator[None]:
-    seen: set[str] = set()
-
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in seen:
-            seen.add(str(message))
-            notice(f"warning: {message}")
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", RspaceWarning)
-        warnings.showwarning = show
-        yield
-
-
-@contextmanager
-def _compilation_notice() -> Iterator[None]:
-    from numba.core import event
-
-    class FirstCompilation(event.Listener):
-        """Numba sends this event only for a kernel that is not in its cache."""
-
-        announced = False
-
-        def on_start(self, _: event.Event) -> None:
-            if not self.announced:
-                self.announced = True
-                notice("Compiling kernels for this machine. Later runs take them from the cache.")
-
-        def on_end(self, _: event.Event) -> None:
-            pass
-
-    with event.install_listener("numba:compile", FirstCompilation()):
-        yield
