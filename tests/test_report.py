@@ -68,6 +68,14 @@ def test_a_capability_curve_binds_as_a_reactive_limit():
     assert not any(line.startswith("Active power") for line in lines)
 
 
+def test_a_dc_line_at_its_limit_is_listed():
+    result = rspace.solve(INPUTS / "dcline_enabled.m", method="full")
+    lines = lines_of(describe_result(result.case, result.summary()))
+    listed = lines[lines.index("DC line flow: 1") + 1]
+    assert listed.startswith("DC line 1, bus 4 to 7 min 20 MW worth")
+    assert f"Losses {result.pg.sum() - 315:.2f} MW" in lines
+
+
 def test_a_stopped_solve_shows_violations_and_no_prices():
     case, summary = solution("plain_9bus", status="iteration_limit", notes=["A note."])
     case.bus[4, Bus.VM] = 0.85
