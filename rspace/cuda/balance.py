@@ -3,10 +3,9 @@
 from rspace.cuda.layout import Graph
 from rspace.cuda.lu import DeviceLU
 from rspace.cuda.model import CudaModel
-from rspace.kkt.split import Flags
 from rspace.opf.balance import FlowLU
 from rspace.opf.wiring import Wiring
-from rspace_kernels.jit import Floats
+from rspace_kernels.jit import Flags, Floats
 
 
 class CudaFlowLU(FlowLU):

@@ -1,6 +1,7 @@
 """Eliminate units and slacks, and recover them, as `rspace_kernels.condensed` does on the CPU.
 
-`model` describes the threads and the shares, and `products` the layout of K.
+`model` describes the threads and the shares, and `products` the layout of K. `diagonal` (n,),
+`compliance` (n,) and `stiffness` (m,) are what the CPU's `eliminate` wrote, given `delta_c` (m,).
 """
 
 from rspace_kernels.condensed import (
@@ -24,6 +25,7 @@ CORNERS, PIECES = 16, 22
 def assemble_branches(
     e: int, ends: Ints, branch: Floats, stiffness: Floats, pieces: Floats
 ) -> None:
+    """Write branch e's row of pieces (L, PIECES), from its derivatives in branch (L, 24)."""
     at_from, at_to = assemble_branch(ends, branch, stiffness, pieces, e, e)
     for at, (angle, magnitude) in ((CORNERS, at_from), (CORNERS + 3, at_to)):
         pieces[e, at], pieces[e, at + 1], pieces[e, at + 2] = angle[0], angle[1], magnitude[0]
@@ -33,7 +35,7 @@ def assemble_branches(
 def assemble_nodes(
     node: int, starts: Ints, links: Ints, diagonal: Floats, pieces: Floats, blocks: Floats
 ) -> None:
-    """Write a node's row of K."""
+    """Write a node's row of K to blocks (N + 2L, 4), from diagonal[:2N] and its branches."""
     first, mixed, second = diagonal[2 * node], 0.0, diagonal[2 * node + 1]
     for p in range(starts[node] + 1, starts[node + 1]):
         e, side = links[p] >> 1, links[p] & 1
@@ -57,7 +59,7 @@ def condense(
     shares: Floats,
     out: Floats,
 ) -> None:
-    """Write the condensed right-hand side (4N,), without its shares."""
+    """Condense rhs (n + m,) to out (4N,) and `shares`, both of whose columns `out` still lacks."""
     voltages, count = len(out) // 2, len(units[3])
     if i < len(ends):
         share_gradient(
@@ -84,7 +86,7 @@ def expand(
     solved: Floats,
     out: Floats,
 ) -> None:
-    """Write the whole step, given the condensed system's solution (4N,)."""
+    """Write the whole step to out (n + m,), given the condensed system's solution (4N,)."""
     starts, rows, coefficients, cost = units
     voltages = len(solved) // 2
     if i < len(ends):
@@ -114,7 +116,7 @@ def multiply(
     shares: Floats,
     out: Floats,
 ) -> None:
-    """Write the uncondensed matrix times x, without its shares."""
+    """Write the uncondensed matrix times x (n + m,) to out (n + m,), without its shares."""
     branch, shunt_slope, _ = derivatives
     if i < len(ends):
         local, flows = multiply_branch(ends, branch, diagonal, delta_c, x, out, i)

@@ -47,7 +47,10 @@ def jacobian(
     straight: Floats,
     transposed: Floats,
 ) -> None:
-    """Write a node's rows of G and of G', in the layout of `products`."""
+    """Write a node's rows of G to `straight` and of G' to `transposed`.
+
+    Both are (N + 2L, 4), in the layout of `products`. branch is (L, 24), and shunt_slope (2N,).
+    """
     a, b, c, d = 0.0, shunt_slope[2 * node], 0.0, shunt_slope[2 * node + 1]
     for p in range(starts[node] + 1, starts[node + 1]):
         e, side = links[p] >> 1, links[p] & 1
@@ -61,7 +64,10 @@ def jacobian(
 
 @PerItem
 def row_sizes(i: int, ends: Ints, starts: Ints, branch: Floats, g: Floats, out: Floats) -> None:
-    """Write the squared norms of branch i's limit rows, and of node i's rows within its block."""
+    """Write the squared norms of branch i's limit rows, and of node i's rows within its block.
+
+    g (N + 2L, 4) is G, and out (m,) is in the order of the model's rows.
+    """
     if i < len(starts) - 1:
         p = starts[i]
         out[2 * i], out[2 * i + 1] = g[p, 0] ** 2 + g[p, 1] ** 2, g[p, 2] ** 2 + g[p, 3] ** 2
@@ -85,7 +91,8 @@ def pad(
 ) -> None:
     """Write a node's rotated rows of M to `values`, and the rotation to turns (N, 2).
 
-    places: where each block of G comes in its row of the fill.
+    g (N + 2L, 4) is G, and places (N + 2L,) says where each of its blocks comes in its row of the
+    fill. held (2N,) is nonzero at the held rows. `values` has four entries a block of the fill.
     """
     begin, width = 4 * fill_starts[node], 2 * (fill_starts[node + 1] - fill_starts[node])
     for at in range(begin, begin + 2 * width):
@@ -145,6 +152,7 @@ def sweep(
     """Solve one node's rows of a block triangular system, in place in work[offset:].
 
     plan[k]: the node, the range of its off-diagonal blocks, and the place of its inverse pivot.
+    `factors` comes from `unpack`. The nodes of those blocks must belong to earlier levels.
     """
     own = offset + 2 * plan[k, 0]
     first, second = work[own, column], work[own + 1, column]

@@ -24,6 +24,7 @@ VOLTAGE, BALANCE = 0, 1
 
 @element
 def share(shares: Floats, e: int, column: int, terms: Four) -> None:
+    """Leave branch e's terms: two for its from node, then two for its to node."""
     at = 4 * e
     shares[at, column], shares[at + 1, column] = terms[0], terms[1]
     shares[at + 2, column], shares[at + 3, column] = terms[2], terms[3]
@@ -54,7 +55,10 @@ def gather(
     at: int,
     step: int,
 ) -> None:
-    """Add the shares of a row below 2N to `out`, where node i's two rows start at at + step i."""
+    """Add the shares of a row below 2N to `out`, where node i's two rows start at at + step i.
+
+    Its rows of `shares` are sources[starts[row]:starts[row + 1]].
+    """
     total = 0.0
     for p in range(starts[row], starts[row + 1]):
         total += shares[sources[p], column]
@@ -72,7 +76,10 @@ def evaluate(
     shares: Floats,
     out: Floats,
 ) -> None:
-    """Write trig, and to `out` c(w) without its shares, followed by each unit's cost."""
+    """Write trig (L, 2), and to out (m + U,) c(w) without its shares, then each unit's cost.
+
+    load (2N,) and w (n,) are per unit. Only the column BALANCE of `shares` is written.
+    """
     shunt, cost = grid[3], units[3]
     edges, voltages, count = len(trig), len(load), len(cost)
     if i < edges:
@@ -99,8 +106,10 @@ def linearize(
     shares: Floats,
     out: Floats,
 ) -> None:
-    """Write the derivatives, and to `out` the Lagrangian's gradient without its shares, followed
-    by the slope of each unit's weighted cost.
+    """Write the derivatives, and to out (n + U,) the Lagrangian's gradient without its shares,
+    followed by the slope of each unit's weighted cost.
+
+    `trig` comes from `evaluate` at w (n,), and y is (m,). Of `shares`, only VOLTAGE is written.
     """
     (ends, admittance, scale, shunt), cost = grid, units[3]
     voltages, count = len(shunt), len(cost)

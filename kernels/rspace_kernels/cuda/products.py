@@ -16,11 +16,13 @@ Rows = tuple[Ints, Ints, Floats]
 
 @element
 def put_block(blocks: Floats, p: int, block: Four) -> None:
+    """Write a row-major 2x2 block to blocks[p]."""
     blocks[p, 0], blocks[p, 1], blocks[p, 2], blocks[p, 3] = block
 
 
 @element
 def block_times(blocks: Floats, p: int, first: float, second: float) -> tuple[float, float]:
+    """Return blocks[p] times the vector (first, second)."""
     return (
         blocks[p, 0] * first + blocks[p, 1] * second,
         blocks[p, 2] * first + blocks[p, 3] * second,
@@ -40,7 +42,11 @@ def product(
     target: int,
     add: bool,
 ) -> None:
-    """Write or add node nodes[k]'s rows of blocks diag(weights) work[source:] to work[target:]."""
+    """Write or add node nodes[k]'s rows of blocks diag(weights) work[source:] to work[target:].
+
+    graph is (starts, neighbours), and weights is (2N,). The 2N rows of `work` from `source` on must
+    not overlap those from `target` on. A node whose two weights are zero is not read.
+    """
     (starts, neighbours), at = graph, target + 2 * nodes[k]
     upper, lower = (work[at, column], work[at + 1, column]) if add else (0.0, 0.0)
     for p in range(starts[nodes[k]], starts[nodes[k] + 1]):
@@ -54,7 +60,7 @@ def product(
 
 @PerEntry
 def seed(row: int, column: int, matrix: Rows, first: int, work: Floats) -> None:
-    """Write the matrix's columns from `first` on to `work`."""
+    """Write the matrix's entry (row, first + column), zero or not, to work[row, column]."""
     (starts, columns, values), total = matrix, 0.0
     for p in range(starts[row], starts[row + 1]):
         if columns[p] == first + column:
@@ -64,7 +70,10 @@ def seed(row: int, column: int, matrix: Rows, first: int, work: Floats) -> None:
 
 @PerEntry
 def collect(row: int, column: int, matrix: Rows, work: Floats, out: Floats, first: int) -> None:
-    """Write the matrix times `work` to the columns of `out` from `first` on."""
+    """Write the matrix times `work` to the columns of `out` from `first` on.
+
+    `work` has a row for each column of the matrix, and must not overlap `out`.
+    """
     (starts, columns, values), total = matrix, 0.0
     for p in range(starts[row], starts[row + 1]):
         total += values[p] * work[columns[p], column]
@@ -73,12 +82,13 @@ def collect(row: int, column: int, matrix: Rows, work: Floats, out: Floats, firs
 
 @PerItem
 def add_diagonal(i: int, diagonal: Floats, matrix: Floats) -> None:
+    """Add diagonal[i] to matrix[i, i]. Both may be larger than the launch."""
     matrix[i, i] += diagonal[i]
 
 
 @PerItem
 def square_rows(row: int, matrix: Floats, out: Floats) -> None:
-    """Write each row's squared norm."""
+    """Write the squared norm of the whole of matrix[row] to out[row]."""
     total = 0.0
     for column in range(matrix.shape[1]):
         total += matrix[row, column] * matrix[row, column]
