@@ -57,8 +57,10 @@ class Dense:
         products.add_diagonal(self._n, self._u.put(diagonal), self.matrix.view)
 
     def row_squares(self) -> Floats:
+        """Return the squared norms of B's rows, once the device has finished the reduction."""
         products.square_rows(self.count, self.rows.view, self._per_row.view)
-        return self._per_row.get(self.count)
+        # An empty copy would not wait, and the reduction's time would go to the next phase.
+        return self._per_row.get(max(1, self.count))[: self.count]
 
     def factorize(self, weights: Floats) -> bool:
         """Factorize H = K-hat + B' diag(weights) B, and tell whether it is positive definite."""

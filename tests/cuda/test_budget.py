@@ -38,6 +38,17 @@ def test_a_batch_takes_at_most_100_launches_however_many_levels_are_wide(gpu, mo
     assert 90 < gpu.counts["launches"] - before <= 100
 
 
+def test_the_reduction_is_waited_for_before_its_time_is_taken(gpu, monkeypatch):
+    """Launches return at once, and CuPy waits for them only to copy at least one entry back."""
+    twin, received = twins(random_case(0, 9)), {}
+    monkeypatch.setattr(
+        twin.watch, "lap", lambda phase: received.update({phase: gpu.counts["received"]})
+    )
+    twin.cuda.factorize(np.ones_like(twin.point.sigma), 1e3, twin.delta_c)
+    assert twin.cuda.dense.count == 0
+    assert received["reduction"] > received["assembly"]
+
+
 def test_batch_shrinks_to_fit_the_memory():
     with emulator.emulated() as roomy:
         expected = rspace.solve("case118", device="cuda")
