@@ -16,7 +16,8 @@ from experiments import (
     throughput,
     warm,
 )
-from experiments.harness import FLAGS, Task, execute, make_parser
+from experiments.command import FLAGS, execute, make_parser
+from experiments.harness import Task
 from experiments.paper import CASES, PAPER
 
 _FEW_CONTROLS = [case for case in CASES if PAPER[case]["controls"] < 5000]

@@ -8,7 +8,8 @@ from typing import Any
 
 import rspace
 from experiments import solves
-from experiments.harness import Experiment, Task, main
+from experiments.command import main
+from experiments.harness import Experiment, Task
 from experiments.store import Row
 
 COLUMNS = ("objective", "primal_infeasibility", "dual_infeasibility", "barrier", "condition")

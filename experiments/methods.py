@@ -1,7 +1,8 @@
 """Ipopt, full and linred on the paper's cases: time by phase, iterations and memory."""
 
 from experiments import solves
-from experiments.harness import Experiment, main
+from experiments.command import main
+from experiments.harness import Experiment
 
 EXPERIMENT = Experiment(
     __doc__,

@@ -11,8 +11,10 @@ from typing import Any
 
 import rspace
 from experiments import solves
-from experiments.harness import Experiment, Task, main, sample
+from experiments.command import main
+from experiments.harness import Experiment, Task
 from experiments.store import Row, Rows
+from experiments.timing import sample
 from rspace.case.names import find_case
 
 FEASIBLE, ABOVE_BASELINE = 1e-6, 1e-4

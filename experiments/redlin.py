@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from experiments import solves
-from experiments.harness import Experiment, Task, main
+from experiments.command import main
+from experiments.harness import Experiment, Task
 
 PAIRS = {"default": ["full", "redlin"], "paper": ["linred", "redlin-reduced"]}
 

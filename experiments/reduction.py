@@ -9,9 +9,11 @@ from functools import cache, lru_cache
 from importlib import import_module
 
 import rspace
-from experiments.harness import Experiment, Task, main, sample, time_call
+from experiments.command import main
+from experiments.harness import Experiment, Task
 from experiments.store import Row
 from experiments.systems import factorize, kkt_system
+from experiments.timing import sample, time_call
 from rspace.ipm.record import PHASES
 
 _load = lru_cache(1)(rspace.load_case)

@@ -1,7 +1,8 @@
 """Load time, time per iteration and peak memory, from 7,000 to 70,000 buses."""
 
 from experiments import solves
-from experiments.harness import Experiment, main
+from experiments.command import main
+from experiments.harness import Experiment
 from experiments.paper import CASES, PAPER
 
 LARGE = ["pglib_opf_case7336_epigrids", *(case for case in CASES if PAPER[case]["buses"] > 7000)]

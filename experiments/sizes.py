@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 import rspace
-from experiments.harness import Experiment, Task, main
+from experiments.command import main
+from experiments.harness import Experiment, Task
 from experiments.paper import CASES
 from experiments.store import Row
 from rspace.case.topology import in_service

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 import rspace
-from experiments.harness import Task, sample
+from experiments.harness import Task
 from experiments.paper import CASES, PAPER, SETTINGS
 from experiments.store import Row
+from experiments.timing import sample
 from rspace.ipm.record import PHASES
 
 #: The options of `rspace.solve` for each name in a results file.

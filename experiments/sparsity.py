@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 import rspace
-from experiments.harness import Experiment, Task, main
+from experiments.command import main
+from experiments.harness import Experiment, Task
 from experiments.store import Row
 from experiments.systems import factorize, kkt_system
 

@@ -10,8 +10,10 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from tempfile import TemporaryDirectory
 
-from experiments.harness import Experiment, Task, main, time_call
+from experiments.command import main
+from experiments.harness import Experiment, Task
 from experiments.store import Row
+from experiments.timing import time_call
 from rspace.options import CHOICES
 
 

@@ -18,8 +18,10 @@ import numpy as np
 
 import rspace
 from experiments import solves
-from experiments.harness import Experiment, Task, main, processes, sample
+from experiments.command import main
+from experiments.harness import Experiment, Task, processes
 from experiments.store import Row
+from experiments.timing import sample
 from rspace.batch.scenarios import RandomScenarios
 
 SPREAD, SEED = 0.1, 0

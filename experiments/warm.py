@@ -8,7 +8,8 @@ import numpy as np
 
 import rspace
 from experiments import solves
-from experiments.harness import Experiment, Task, main
+from experiments.command import main
+from experiments.harness import Experiment, Task
 from experiments.store import Row
 from rspace.batch.scenarios import RandomScenarios
 

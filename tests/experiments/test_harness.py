@@ -11,7 +11,7 @@ import pytest
 
 import rspace
 from experiments import __main__ as everything
-from experiments import harness, methods, store
+from experiments import command, harness, methods, store, timing
 from experiments.harness import Experiment, Task
 from experiments.paper import CASES
 
@@ -37,7 +37,7 @@ class Counter:
         self.monkeypatch.setattr(sys, "argv", ["x", "--results", str(self.folder), *flags])
         full, quick = {"cases": ["case9", "case14", "case9"]}, {"cases": ["case9"]}
         with pytest.raises(SystemExit) as stop:
-            harness.main(Experiment("Count.", tasks, full, quick))
+            command.main(Experiment("Count.", tasks, full, quick))
         return stop.value.code
 
     def stored(self):
@@ -101,25 +101,25 @@ def test_the_stored_sample_opens():
 
 def test_a_dead_process_is_an_error_row(tmp_path):
     task = Task("deaths", os._exit, {"status": 3}, fresh=True)
-    assert harness._run([task], tmp_path) == 1
+    assert harness.run_tasks([task], tmp_path) == 1
     assert "BrokenProcessPool" in store.load("deaths", tmp_path)[0]["message"]
 
 
 def test_sample_takes_the_median_and_keeps_to_its_budget():
     times = iter([3.0, 1.0, 9.0])
-    assert harness.sample(lambda: {"seconds": next(times)}, 3) == {
+    assert timing.sample(lambda: {"seconds": next(times)}, 3) == {
         "seconds": 3.0,
         "repeats": 3,
         "spread": 9.0,
     }
-    assert harness.sample(lambda: {"seconds": 1.0}, 5, budget=1e-12)["repeats"] == 1
+    assert timing.sample(lambda: {"seconds": 1.0}, 5, budget=1e-12)["repeats"] == 1
 
 
 def test_sample_drops_a_run_that_compiles():
     import numba
 
     kernel, times = numba.njit(lambda: 0.0), iter([50.0, 1.0])
-    assert harness.sample(lambda: {"seconds": kernel() + next(times)}, 1)["seconds"] == 1.0
+    assert timing.sample(lambda: {"seconds": kernel() + next(times)}, 1)["seconds"] == 1.0
 
 
 def test_the_whole_plan_holds_each_script_and_the_papers_cases():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from experiments import __main__ as everything
-from experiments import harness
+from experiments import command
 from experiments.paper import PAPER
 from experiments.report import publish
 from experiments.report.results import Results, largest_difference, objective_error
@@ -22,7 +22,7 @@ def exit_code(main, *flags):
 
 @pytest.mark.parametrize("module", everything.NAMES, ids=everything.NAMES.get)
 def test_help(module, capsys):
-    assert exit_code(lambda: harness.main(module.EXPERIMENT), "--help") == 0
+    assert exit_code(lambda: command.main(module.EXPERIMENT), "--help") == 0
     text = capsys.readouterr().out
     assert module.__doc__.strip() in text and "--quick" in text and "--cases" in text
 
