@@ -5,7 +5,7 @@ from pathlib import Path
 
 import nbformat
 
-from experiments.report import chart, findings, publish
+from experiments.report import chart, findings, publish, targets
 from experiments.report.results import Results
 from experiments.store import RESULTS
 from rspace import InputError
@@ -32,7 +32,7 @@ def main() -> None:
     chart.save(results, target(publish.CHART))
     for path in [] if arguments.no_notebooks else publish.NOTEBOOKS:
         nbformat.write(publish.executed(path, folder), target(path))
-    print(findings.targets(results), findings.findings(results), sep="\n\n")
+    print(targets.targets(results), findings.findings(results), sep="\n\n")
 
 
 if __name__ == "__main__":

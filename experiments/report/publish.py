@@ -10,7 +10,7 @@ import nbformat
 from nbclient import NotebookClient
 from traitlets.config import Config
 
-from experiments.report import findings, tables
+from experiments.report import findings, paper_tables, tables, targets
 from experiments.report.markdown import fill
 from experiments.report.results import Results
 from experiments.store import RESULTS, ROOT
@@ -18,7 +18,8 @@ from experiments.store import RESULTS, ROOT
 PAGE, CHART = ROOT / "docs/benchmarks.md", ROOT / "docs/headline.png"
 NOTEBOOKS = sorted(RESULTS.glob("*.ipynb"))
 PARTS: dict[str, Callable[[Results], str]] = {
-    part.__name__: part for part in (findings.targets, findings.findings, *tables.TABLES)
+    part.__name__: part
+    for part in (targets.targets, findings.findings, *tables.TABLES, *paper_tables.TABLES)
 }
 
 

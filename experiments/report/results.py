@@ -8,10 +8,13 @@ import numpy as np
 
 from experiments import store
 from experiments.paper import CASES, PAPER
+from experiments.report.markdown import cell
 from experiments.store import Row, Rows
 
 #: The cases over which speed-ups are averaged. Smaller ones take milliseconds.
 LARGER = [case for case in CASES if PAPER[case]["buses"] >= 1354]
+#: What each device adds to a heading.
+DEVICES = {"cpu": "", "cuda": " GPU"}
 
 
 class Results:
@@ -78,6 +81,13 @@ def largest_difference(first: np.ndarray, second: np.ndarray) -> float:
     """Return the largest relative difference, over the entries that both have."""
     count = min(len(first), len(second))
     return float(np.max(abs(first[:count] / second[:count] - 1)))
+
+
+def iterations_cell(row: Row) -> str | None:
+    """Spell the iterations, and the status unless it is optimal."""
+    if "iterations" not in row:
+        return row.get("status")
+    return cell(row["iterations"]) + f" ({row['status']})" * (row["status"] != "optimal")
 
 
 def short(case: str) -> str:

@@ -9,7 +9,7 @@ from PIL import Image
 
 from experiments import pglib
 from experiments.paper import CASES, GOC, PAPER
-from experiments.report import chart, findings, publish, tables
+from experiments.report import chart, findings, publish, tables, targets
 from experiments.report.markdown import cell, table
 from experiments.report.results import Results
 from experiments.store import RESULTS, Rows
@@ -78,7 +78,7 @@ def test_no_results_still_render(tmp_path):
 
 def test_targets_follow_the_figures(tmp_path):
     times = {"ipopt": 20.0, "full": 1.0, "linred": 10.0}
-    text = findings.targets(made_up(tmp_path, times, case2869pegase={"seconds": 4.0}))
+    text = targets.targets(made_up(tmp_path, times, case2869pegase={"seconds": 4.0}))
     assert line(text, "full solves") == ["14 of 14", "met"]
     assert line(text, "full, speed-up") == [cell(20 / 4 ** (1 / 11)), "met"]
     assert line(text, "The same on each") == ["5.00 at worst (case2869pegase)", "**missed**"]
@@ -89,7 +89,7 @@ def test_targets_follow_the_figures(tmp_path):
 @pytest.mark.parametrize("change", [{"status": "time_limit"}, {"status": "error"}])
 def test_a_failed_solve_is_no_speed_up(tmp_path, change):
     made = made_up(tmp_path, {"ipopt": 20.0, "full": 1.0}, **{GOC[0]: change})
-    text = findings.targets(made)
+    text = targets.targets(made)
     assert line(text, "full solves") == ["13 of 14; not PGLib 9591_goc", "**missed**"]
     assert line(text, "full, speed-up") == ["20.0 on 10 of 11", "incomplete"]
     assert GOC[0] not in chart.plotted(made)["full"]
@@ -97,7 +97,7 @@ def test_a_failed_solve_is_no_speed_up(tmp_path, change):
 
 def test_a_wrong_objective_is_a_miss(tmp_path):
     wrong = {"objective": PAPER["case300"]["objective"] * (1 - 2e-6)}
-    text = findings.targets(made_up(tmp_path, {"full": 1.0}, case300=wrong))
+    text = targets.targets(made_up(tmp_path, {"full": 1.0}, case300=wrong))
     assert line(text, "full solves") == ["13 of 14; not case300", "**missed**"]
 
 
