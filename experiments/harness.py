@@ -6,10 +6,12 @@ has that row. Experiments that need the same measurement list the same task, so 
 
 import multiprocessing
 import os
+import signal
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from threading import Thread
 from time import perf_counter
@@ -106,11 +108,33 @@ def run_tasks(tasks: list[Task], folder: Path) -> int:
 
 
 def _measure(task: Task) -> Row:
-    with warnings.catch_warnings(action="ignore", category=rspace.RspaceWarning):
-        row = task.measure(**task.key, **task.effort)
-    if row.get("status") == "interrupted":
-        raise KeyboardInterrupt
-    return row
+    with (
+        _unabsorbed_ctrl_c(),
+        warnings.catch_warnings(action="ignore", category=rspace.RspaceWarning),
+    ):
+        return task.measure(**task.key, **task.effort)
+
+
+class _Stop(BaseException):
+    """Ctrl-C, in a form that the solver does not catch."""
+
+
+@contextmanager
+def _unabsorbed_ctrl_c() -> Iterator[None]:
+    """A solve answers KeyboardInterrupt with a result, which would pass for a measurement."""
+
+    def stop(*_: object) -> None:
+        raise _Stop
+
+    previous = signal.getsignal(signal.SIGINT)
+    if previous is signal.default_int_handler:  # a background job ignores the signal
+        signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    except _Stop:
+        raise KeyboardInterrupt from None
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 def _brief(row: Row) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import sys
 from pathlib import Path
 
@@ -62,6 +63,20 @@ def test_an_interrupted_run_resumes(counter):
     counter.faults["case14"] = KeyboardInterrupt()
     assert (counter.run(), counter.stored()) == (130, {"case9": 1})
     assert (counter.run(), counter.stored()) == (0, {"case9": 1, "case14": 3})
+
+
+def test_ctrl_c_within_a_solve_stops_the_run_and_stores_nothing(counter):
+    def measure(case):
+        result = rspace.solve(case, callback=lambda _: signal.raise_signal(signal.SIGINT))
+        return {"call": result.iterations}
+
+    counter.measure = measure
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert (counter.run(), counter.stored()) == (130, {})
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, inherited)
 
 
 def test_an_error_is_stored_spares_the_rest_and_is_retried(counter):
