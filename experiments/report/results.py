@@ -56,10 +56,10 @@ class Results:
         return geometric_mean(ratios) if ratios else None, len(ratios)
 
     def throughput(self, case: str, method: str, workers: int, device: str = "cpu") -> float | None:
-        """Return scenarios a second."""
+        """Return the scenarios solved to optimality in a second."""
         key = {"case": case, "method": method, "workers": workers, "device": device}
         row = self["throughput"].one(**key, batch_size=0)
-        return row["samples"] / row["seconds"] if row else None
+        return row["optimal"] / row["seconds"] if row else None
 
 
 def converged(row: Row) -> bool:

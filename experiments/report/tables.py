@@ -1,5 +1,6 @@
 """Our own tables in docs/benchmarks.md. Each function in TABLES fills the part of its name."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -50,8 +51,7 @@ def methods(results: Results) -> str:
             cells |= _run(name, row)
             cells[f"{name} speed-up"] = peer["seconds"] / row["seconds"] if both else None
             errors.append(objective_error(row))
-        error = max((error for error in errors if error is not None), default=None)
-        return {"Case": short(case), **cells, "Objective error": _rough(error)}
+        return {"Case": short(case), **cells, "Objective error": _worst(errors)}
 
     return table(map(line, results.cases("solves")))
 
@@ -125,8 +125,8 @@ def pglib(results: Results) -> str:
             "Median iterations": f"{np.median([row['iterations'] for row in rows]):g}",
             "Most iterations": max(row["iterations"] for row in rows),
             "Total time, s": sum(row["seconds"] for row in rows),
-            "Worst mismatch": _rough(max(row["mismatch"] for row in rows)),
-            "Worst violation": _rough(max(row["violation"] for row in rows)),
+            "Worst mismatch": _worst(row["mismatch"] for row in rows),
+            "Worst violation": _worst(row["violation"] for row in rows),
         }
 
     groups: dict[str, list[Row]] = {"typical": [], "api": [], "sad": []}
@@ -168,9 +168,8 @@ def throughput(results: Results) -> str:
         first = min(rows, key=lambda row: row["workers"])
         name = {"auto": "rspace", "ipopt": "Ipopt", "ipopt-warm": "Ipopt, warm"}.get(method, method)
         ours = stored.one(case=case, method="auto")
-        apart = (
-            ours and method in PEERS and largest_difference(first["objectives"], ours["objectives"])
-        )
+        compared = ours and method in PEERS
+        apart = largest_difference(first["objectives"], ours["objectives"]) if compared else None
         return {
             "Case": short(case),
             "Solver": name + DEVICES[device],
@@ -182,7 +181,7 @@ def throughput(results: Results) -> str:
                 )
                 for n in sorted(stored.distinct("workers"))
             },
-            "Objective difference": _rough(apart or None),
+            "Objective difference": _rough(apart),
         }
 
     stored = results["throughput"].where(batch_size=0)
@@ -224,6 +223,12 @@ def _describe(machine: dict[str, str]) -> tuple[str, str]:
 
 def _run(name: str, row: Row) -> dict[str, Any]:
     return {f"{name} it": iterations_cell(row), f"{name} s": row.get("seconds")}
+
+
+def _worst(errors: Iterable[float | None]) -> str | None:
+    """Spell the largest known error. A NaN is the worst, where `max` would pass over it."""
+    known = [error for error in errors if error is not None]
+    return _rough(np.max(known)) if known else None
 
 
 def _rough(error: float | None) -> str | None:

@@ -4,6 +4,7 @@ import json
 import re
 
 import nbformat
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -119,6 +120,26 @@ def test_gpu_rows_add_columns(tmp_path):
     )
     assert "linred GPU speed-up" in tables.methods(made)
     assert line(tables.methods(made), "case118")[4:8] == ["2.00", "10", "1.00", "8.00"]
+
+
+def test_an_error_of_nan_is_the_worst(tmp_path):
+    made = made_up(tmp_path, {"ipopt": 8.0, "full": 1.0}, case118={"objective": np.nan})
+    assert line(tables.methods(made), "case118")[-1] == "nan"
+    good = made.solve("case300", "full") | {"method": "auto", "mismatch": 1e-9, "violation": 0.0}
+    good["baseline"] = good["objective"]
+    made.files["pglib"] = Rows([good, good | {"mismatch": np.nan}])
+    assert line(tables.pglib(made), "typical")[-2:] == ["nan", "0"]
+
+
+def test_throughput_counts_only_solved_scenarios_and_shows_exact_agreement(tmp_path):
+    made = Results(tmp_path)
+    row = {"case": "case9", "device": "cpu", "batch_size": 0, "workers": 1, "measured": ""}
+    row |= {"samples": 10, "seconds": 2.0, "median_iterations": 5, "objectives": np.ones(10)}
+    made.files["throughput"] = Rows(
+        [row | {"method": "auto", "optimal": 4}, row | {"method": "ipopt", "optimal": 10}]
+    )
+    assert made.throughput("case9", "auto", 1) == 2.0
+    assert line(tables.throughput(made), "case9 | Ipopt")[-2:] == ["5.00", "0"]
 
 
 @pytest.mark.parametrize(
