@@ -1,6 +1,7 @@
 """Regenerate the tables of docs/benchmarks.md, the headline chart and the notebooks' figures."""
 
 import argparse
+import sys
 from pathlib import Path
 
 import nbformat
@@ -33,6 +34,9 @@ def main() -> None:
     for path in [] if arguments.no_notebooks else publish.NOTEBOOKS:
         nbformat.write(publish.executed(path, folder), target(path))
     print(targets.targets(results), findings.findings(results), sep="\n\n")
+    for name, row in results.errors():
+        where = f"{name}.h5, {row['case']} {row.get('method', '')}".rstrip()
+        print(f"warning: {where} was not measured: {row['message']}", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,11 @@ class Results:
     def __getitem__(self, name: str) -> Rows:
         return Rows(row for row in self.files.get(name, ()) if row.get("status") != "error")
 
+    def errors(self) -> list[tuple[str, Row]]:
+        """Return the file and the row of each measurement that raised."""
+        rows = ((name, row) for name, rows in self.files.items() for row in rows)
+        return [(name, row) for name, row in rows if row.get("status") == "error"]
+
     def cases(self, name: str) -> list[str]:
         """Return the cases of a file, smallest first."""
         rows = self[name]

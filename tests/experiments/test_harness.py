@@ -3,7 +3,6 @@
 import os
 import shutil
 import signal
-import sys
 from pathlib import Path
 
 import h5py
@@ -15,6 +14,7 @@ from experiments import __main__ as everything
 from experiments import command, harness, methods, store, timing
 from experiments.harness import Experiment, Task
 from experiments.paper import CASES
+from tests.experiments.support import exit_code
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "experiment_v1.h5"
 
@@ -22,8 +22,8 @@ SAMPLE = Path(__file__).parents[1] / "samples" / "experiment_v1.h5"
 class Counter:
     """An experiment whose rows hold the number of the call that measured them."""
 
-    def __init__(self, folder, monkeypatch):
-        self.folder, self.monkeypatch, self.calls, self.faults = folder, monkeypatch, 0, {}
+    def __init__(self, folder):
+        self.folder, self.calls, self.faults = folder, 0, {}
 
     def measure(self, case):
         self.calls += 1
@@ -35,19 +35,17 @@ class Counter:
         def tasks(cases):
             return (Task("counts", self.measure, {"case": case}) for case in cases)
 
-        self.monkeypatch.setattr(sys, "argv", ["x", "--results", str(self.folder), *flags])
         full, quick = {"cases": ["case9", "case14", "case9"]}, {"cases": ["case9"]}
-        with pytest.raises(SystemExit) as stop:
-            command.main(Experiment("Count.", tasks, full, quick))
-        return stop.value.code
+        experiment = Experiment("Count.", tasks, full, quick)
+        return exit_code(lambda: command.main(experiment), "--results", self.folder, *flags)
 
     def stored(self):
         return {row["case"]: row.get("call") for row in store.load("counts", self.folder)}
 
 
 @pytest.fixture
-def counter(tmp_path, monkeypatch):
-    return Counter(tmp_path, monkeypatch)
+def counter(tmp_path):
+    return Counter(tmp_path)
 
 
 def test_a_row_is_measured_once_and_redone_on_request(counter):

@@ -1,7 +1,5 @@
 """Run every script's --quick mode, and check what it stores."""
 
-import sys
-
 import numpy as np
 import pytest
 
@@ -11,13 +9,7 @@ from experiments.paper import PAPER
 from experiments.report import publish
 from experiments.report.results import Results, largest_difference, objective_error
 from rspace.ipm.record import PHASES
-
-
-def exit_code(main, *flags):
-    with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as stop:
-        patch.setattr(sys, "argv", ["x", *flags])
-        main()
-    return stop.value.code
+from tests.experiments.support import exit_code
 
 
 @pytest.mark.parametrize("module", everything.NAMES, ids=everything.NAMES.get)
@@ -49,7 +41,7 @@ def test_every_quick_mode(tmp_path):
     for name in ("buses", "branches", "generators", "states", "controls"):
         assert sizes[name] == PAPER["case118"][name]
     assert results["refactorization"][0]["order"] == sizes["states"]
-    assert all(row["flops"] > 0 < row["seconds"] for row in results["reduction"])
+    assert all(row["flops"] > 0 and row["seconds"] > 0 for row in results["reduction"])
 
     # case14 has 5 generators. Eliminating them changes the diagonal only.
     (row,) = results["sparsity"]

@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from experiments import pglib
+from experiments import pglib, store
 from experiments.paper import CASES, GOC, PAPER
 from experiments.report import chart, findings, publish, tables, targets
+from experiments.report.__main__ import main
 from experiments.report.markdown import cell, table
 from experiments.report.results import Results
 from experiments.store import RESULTS, Rows
+from tests.experiments.support import exit_code
 
 STALE = "run python -m experiments.report"
 
@@ -75,6 +77,17 @@ def line(text, start):
 def test_no_results_still_render(tmp_path):
     page = publish.page(Results(tmp_path))
     assert "| met |" not in page and "| holds |" not in page and "Not measured." in page
+
+
+def test_the_command_names_a_measurement_that_raised(results, tmp_path, capsys):
+    flags = "--results", tmp_path, "--no-notebooks"
+    assert exit_code(main, *flags) == 2
+    assert "holds no results" in capsys.readouterr().err
+    stamp = {name: results["sizes"][0][name] for name in ("machine", "commit", "measured")}
+    store.save("sizes", tmp_path, {"case": "case9"}, {"status": "error", "message": "Oh"} | stamp)
+    assert exit_code(main, *flags) == 0
+    assert "sizes.h5, case9 was not measured: Oh" in capsys.readouterr().err
+    assert (tmp_path / publish.PAGE.name).exists() and (tmp_path / publish.CHART.name).exists()
 
 
 def test_targets_follow_the_figures(tmp_path):
