@@ -8,23 +8,29 @@ import argparse
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import rspace
+from experiments.report.markdown import table
+from experiments.store import ROOT
+from experiments.systems import system_of
 from rspace.ipm.record import Iteration
 
-PAGE = Path(__file__).parent.parent / "docs" / "gpu.md"
+PAGE = ROOT / "docs/gpu.md"
 _BLOCK = re.compile(r"(?<=<!-- counts -->\n).*(?=<!-- /counts -->)", re.DOTALL)
+_CASE, _QUICK_CASE, _QUICK_KERNEL = "case9241pegase", "case14", "add_diagonal"
+
+#: What the emulator counted in each iteration.
+Steps = Sequence[Counter[Any]]
 
 
-def measure(case: str) -> Iterator[str]:
-    """Yield the paragraphs of the report."""
-    from tests.cuda import compiler, emulator
+def measure(case: str, quick: bool) -> str:
+    """Return the report. A quick one has the registers of one kernel only."""
+    from tests.cuda import emulator
 
     totals: list[Counter[Any]] = []
 
@@ -32,16 +38,27 @@ def measure(case: str) -> Iterator[str]:
         print(f"iteration {step.iteration}, cost {step.objective:.4f}", file=sys.stderr)
         totals.append(gpu.counts.copy())
 
-    with emulator.emulated(shuffle=False) as gpu:
+    # The counts are the same either way. Shuffled threads are slower, but their code is cached.
+    with emulator.emulated(shuffle=quick) as gpu:
         solver = rspace.Solver(case, method="linred", device="cuda")
         ready = gpu.used
         result = solver.solve(callback=record)
+    if not (steps := [after - before for before, after in pairwise(totals)]):
+        raise rspace.InputError(f"{case} ended {result.status} with no iteration to count")
     reference = rspace.solve(case, method="full", device="cpu").objective
-    steps = [after - before for before, after in pairwise(totals)]
-    yield (
+    outcome = (
         f"`linred` on {case} ended {result.status} after {result.iterations} iterations, with a "
         f"relative difference of {abs(result.objective / reference - 1):.0e} from the CPU's cost."
     )
+    launched = [(kernel, args) for (kernel, _), args in gpu.samples.items()]
+    kernels = [
+        _kernel(k, args, steps) for k, args in launched if not quick or k.name == _QUICK_KERNEL
+    ]
+    parts = outcome, _per_iteration(steps), _overall(system_of(solver), gpu, ready), table(kernels)
+    return "\n\n".join(parts) + "\n"
+
+
+def _per_iteration(steps: Steps) -> str:
     counted: dict[str, list[float]] = {
         "Kernel launches": [step["launches"] for step in steps],
         "Batches of the reduction": [step["launches", "seed"] for step in steps],
@@ -49,55 +66,67 @@ def measure(case: str) -> Iterator[str]:
         "MB sent to the device": [step["sent"] / 1e6 for step in steps],
         "MB received from it": [step["received"] / 1e6 for step in steps],
     }
-    yield _table(
-        ["Per iteration", "Least", "Median", "Most"],
-        (
-            [name, *(f"{x:,.4g}" for x in np.percentile(v, [0, 50, 100]))]
-            for name, v in counted.items()
-        ),
+    ranks = {"Least": 0, "Median": 50, "Most": 100}
+    return table(
+        {"Per iteration": name}
+        | {heading: f"{np.percentile(values, rank):,.4g}" for heading, rank in ranks.items()}
+        for name, values in counted.items()
     )
-    method: Any = solver._method
-    system = method._method._kkt
+
+
+def _overall(system: Any, gpu: Any, ready: int) -> str:
+    """`ready` is the bytes in use after set-up."""
+    from tests.cuda import emulator
+
     schedule, batch = system.lu.schedule, system.reduction.batch
     with emulator.stand_in(emulator.View, lambda *_: None) as idle:
         system.reduction.run_batch(system.curvature, 0)
-    yield _table(
-        ["Over the solve", "Count"],
-        [
-            ["Controls; columns in a batch", f"{system.split.controls:,}; {batch}"],
-            ["Levels of a triangular sweep", str(len(schedule.sizes))],
-            ["Launches of a sweep, for a batch", str(len(schedule.launches(batch)))],
-            ["Launches of a sweep, for one vector", str(len(schedule.launches(1)))],
-            ["Launches per batch", str(idle.counts["launches"])],
-            ["Device memory after set-up, MB", f"{ready / 1e6:.0f}"],
-            ["Device memory at the peak, MB", f"{gpu.peak / 1e6:.0f}"],
-            ["Largest copy, MB", f"{gpu.largest / 1e6:.2f}"],
-        ],
-    )
-    rows = []
-    for (kernel, _), args in gpu.samples.items():
-        compiled = compiler.compile_kernel(kernel, args)
-        built = [compiler.assemble(compiled, capability) for capability in compiler.CAPABILITIES]
-        launches = np.median([step["launches", kernel.name] for step in steps])
-        figures = [*(b.registers for b in built), max(b.spills for b in built)]
-        rows.append([f"`{kernel.name}`", f"{launches:g}", *map(str, figures)])
-    targets = [f"Registers, sm_{major}{minor}" for major, minor in compiler.CAPABILITIES]
-    yield _table(["Kernel", "Launches, median", *targets, "Bytes spilled"], rows)
+    counts = {
+        "Controls; columns in a batch": f"{system.split.controls:,}; {batch}",
+        "Levels of a triangular sweep": len(schedule.sizes),
+        "Launches of a sweep, for a batch": len(schedule.launches(batch)),
+        "Launches of a sweep, for one vector": len(schedule.launches(1)),
+        "Launches per batch": idle.counts["launches"],
+        "Device memory after set-up, MB": f"{ready / 1e6:.0f}",
+        "Device memory at the peak, MB": f"{gpu.peak / 1e6:.0f}",
+        "Largest copy, MB": f"{gpu.largest / 1e6:.2f}",
+    }
+    return table({"Over the solve": name, "Count": count} for name, count in counts.items())
 
 
-def _table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    rule = ["---", *["--:"] * (len(head) - 1)]
-    return "\n".join(f"| {' | '.join(row)} |" for row in (head, rule, *rows))
+def _kernel(kernel: Any, args: tuple[Any, ...], steps: Steps) -> dict[str, Any]:
+    from tests.cuda import compiler
+
+    compiled = compiler.compile_kernel(kernel, args)
+    built = {
+        f"sm_{major}{minor}": compiler.assemble(compiled, (major, minor))
+        for major, minor in compiler.CAPABILITIES
+    }
+    return {
+        "Kernel": f"`{kernel.name}`",
+        "Launches, median": f"{np.median([step['launches', kernel.name] for step in steps]):g}",
+        **{f"Registers, {target}": code.registers for target, code in built.items()},
+        "Bytes spilled": max(code.spills for code in built.values()),
+    }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m experiments.gpu", description=__doc__)
     parser.add_argument("--case", help="print the counts of this case, and leave the page alone")
-    case = parser.parse_args().case
-    report = "\n\n".join(measure(case or "case9241pegase")) + "\n"
+    about = "print the counts of a small case and one kernel, and leave the page alone"
+    parser.add_argument("--quick", action="store_true", help=about)
+    arguments = parser.parse_args()
+    case, quick = arguments.case, arguments.quick
+    try:
+        report = measure(case or (_QUICK_CASE if quick else _CASE), quick)
+    except rspace.InputError as error:
+        parser.exit(2, f"error: {error}\n")
     print(report)
-    if case is None:
-        PAGE.write_text(_BLOCK.sub(lambda _: report, PAGE.read_text()))
+    if not (case or quick):
+        page, found = _BLOCK.subn(lambda _: report, PAGE.read_text("utf-8"))
+        if not found:
+            parser.exit(2, f"error: {PAGE} has no <!-- counts --> part to update\n")
+        PAGE.write_text(page, "utf-8")
 
 
 if __name__ == "__main__":

@@ -34,8 +34,8 @@ def machine_for(device: str) -> dict[str, str]:
     with suppress(metadata.PackageNotFoundError):
         machine["casadi"] = metadata.version("casadi")
     if device == "cuda":
-        import cupy
+        from rspace.cuda import probe, vendor
 
-        machine["gpu"] = cupy.cuda.runtime.getDeviceProperties(0)["name"].decode()
-        machine["cupy"] = cupy.__version__
+        machine["gpu"] = vendor.describe_device()[0]
+        machine["cupy"] = dict(probe.gpu_report())["CuPy"]
     return machine

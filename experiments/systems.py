@@ -11,6 +11,10 @@ def kkt_system(case: rspace.Case, iterations: int = 0, **options: Any) -> Any:
     """Return the KKT system of a solve, linearized at the point after so many iterations."""
     solver = rspace.Solver(case, max_iter=iterations, **options)
     solver.solve()
+    return system_of(solver)
+
+
+def system_of(solver: rspace.Solver) -> Any:
     method: Any = solver._method
     return getattr(method, "_method", method)._kkt  # on a GPU the method has a wrapper
 
