@@ -30,9 +30,9 @@ def baseline() -> dict[str, float]:
 
 def faults(row: Row) -> list[str]:
     """Return each criterion that a row misses, in words."""
-    found = [] if row["status"] == "optimal" else [f"status {row['status']}"]
     if row["status"] == "error":
         return [row["message"]]
+    found = [] if row["status"] == "optimal" else [f"status {row['status']}"]
     found += [
         f"{name} {row[name]:.1e}" for name in ("mismatch", "violation") if not row[name] < FEASIBLE
     ]

@@ -73,7 +73,7 @@ def _reduced_targets(results: Results) -> Iterator[Line]:
 def _sweep_targets(results: Results) -> Iterator[Line]:
     rows = sweep(results)
     good, whole = sum(not faults(row) for row in rows), len(rows) == _PGLIB_CASES
-    met = False if good < len(rows) else True if whole else None
+    met = _met(good == len(rows), whole)
     yield _line(
         f"No miss in PGLib's {_PGLIB_CASES} cases", f"{good} of {len(rows)}" * bool(rows), met
     )
@@ -114,6 +114,11 @@ def _gigabytes(results: Results, method: str, cases: Sequence[str]) -> Figures:
     return {case: peak and peak / 1e9 for case, peak in peaks.items()}
 
 
+def _met(holds: bool, whole: bool) -> bool | None:
+    """One figure can miss a target, but only all of them can meet it."""
+    return None if holds and not whole else holds
+
+
 def _line(target: str, measured: str, met: bool | None) -> Line:
     verdict = "incomplete" if met is None else "met" if met else "**missed**"
     return {"Target": target, "Measured": measured or "not measured", "Verdict": verdict}
@@ -128,8 +133,7 @@ def _bound(what: str, figures: Figures, least: float = -np.inf, most: float = np
     worst = (min if most == np.inf else max)(known, key=known.__getitem__)
     text = cell(known[worst]) + f" at worst ({short(worst)})" * (len(figures) > 1)
     holds = all(least <= value <= most for value in known.values())
-    whole = len(known) == len(figures)
-    return _line(f"{what}: {limit}", text, None if holds and not whole else holds)
+    return _line(f"{what}: {limit}", text, _met(holds, len(known) == len(figures)))
 
 
 def _mean(what: str, figures: Figures, **limit: float) -> Line:
@@ -151,5 +155,5 @@ def _solved(what: str, results: Results, method: str, cases: Sequence[str]) -> L
     run = [case for case in cases if results.solve(case, method)]
     bad = [short(case) for case in run if not good(case)]
     text = f"{len(run) - len(bad)} of {len(run)}" * bool(run) + f"; not {listed(bad)}" * bool(bad)
-    met = False if bad else True if len(run) == len(cases) else None
+    met = _met(not bad, len(run) == len(cases))
     return _line(f"{what}, to 1e-6 of the listed objective", text, met)
