@@ -7,7 +7,7 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -141,8 +141,8 @@ def test_faults_are_named(read, content, message):
     delimiter=st.sampled_from(",;\t"),
 )
 def test_no_number_format_is_misread(read, values, decimals, marks, delimiter):
-    if (marks, decimals, delimiter) == ((",", "."), 0, ","):
-        return  # between commas, 1.234 is a plain decimal number
+    # Between commas, 1.234 is a plain decimal number.
+    assume((marks, decimals, delimiter) != ((",", "."), 0, ","))
     loads = [value / 10**decimals for value in values]
     local = str.maketrans({".": marks[0], ",": marks[1]})
     text = io.StringIO()
