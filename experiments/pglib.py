@@ -11,8 +11,10 @@ from typing import Any
 
 import rspace
 from experiments import solves
-from experiments.harness import Experiment, Task, main, sample
+from experiments.command import main
+from experiments.harness import Experiment, Task
 from experiments.store import Row, Rows
+from experiments.timing import sample
 from rspace.case.names import find_case
 
 FEASIBLE, ABOVE_BASELINE = 1e-6, 1e-4
@@ -28,9 +30,9 @@ def baseline() -> dict[str, float]:
 
 def faults(row: Row) -> list[str]:
     """Return each criterion that a row misses, in words."""
-    found = [] if row["status"] == "optimal" else [f"status {row['status']}"]
     if row["status"] == "error":
         return [row["message"]]
+    found = [] if row["status"] == "optimal" else [f"status {row['status']}"]
     found += [
         f"{name} {row[name]:.1e}" for name in ("mismatch", "violation") if not row[name] < FEASIBLE
     ]

@@ -1,11 +1,12 @@
 """Regenerate the tables of docs/benchmarks.md, the headline chart and the notebooks' figures."""
 
 import argparse
+import sys
 from pathlib import Path
 
 import nbformat
 
-from experiments.report import chart, findings, publish
+from experiments.report import chart, findings, publish, targets
 from experiments.report.results import Results
 from experiments.store import RESULTS
 from rspace import InputError
@@ -32,7 +33,10 @@ def main() -> None:
     chart.save(results, target(publish.CHART))
     for path in [] if arguments.no_notebooks else publish.NOTEBOOKS:
         nbformat.write(publish.executed(path, folder), target(path))
-    print(findings.targets(results), findings.findings(results), sep="\n\n")
+    print(targets.targets(results), findings.findings(results), sep="\n\n")
+    for name, row in results.errors():
+        where = f"{name}.h5, {row['case']} {row.get('method', '')}".rstrip()
+        print(f"warning: {where} was not measured: {row['message']}", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -8,10 +8,13 @@ import numpy as np
 
 from experiments import store
 from experiments.paper import CASES, PAPER
+from experiments.report.markdown import cell
 from experiments.store import Row, Rows
 
 #: The cases over which speed-ups are averaged. Smaller ones take milliseconds.
 LARGER = [case for case in CASES if PAPER[case]["buses"] >= 1354]
+#: What each device adds to a heading.
+DEVICES = {"cpu": "", "cuda": " GPU"}
 
 
 class Results:
@@ -23,6 +26,11 @@ class Results:
 
     def __getitem__(self, name: str) -> Rows:
         return Rows(row for row in self.files.get(name, ()) if row.get("status") != "error")
+
+    def errors(self) -> list[tuple[str, Row]]:
+        """Return the file and the row of each measurement that raised."""
+        rows = ((name, row) for name, rows in self.files.items() for row in rows)
+        return [(name, row) for name, row in rows if row.get("status") == "error"]
 
     def cases(self, name: str) -> list[str]:
         """Return the cases of a file, smallest first."""
@@ -53,10 +61,10 @@ class Results:
         return geometric_mean(ratios) if ratios else None, len(ratios)
 
     def throughput(self, case: str, method: str, workers: int, device: str = "cpu") -> float | None:
-        """Return scenarios a second."""
+        """Return the scenarios solved to optimality in a second."""
         key = {"case": case, "method": method, "workers": workers, "device": device}
         row = self["throughput"].one(**key, batch_size=0)
-        return row["samples"] / row["seconds"] if row else None
+        return row["optimal"] / row["seconds"] if row else None
 
 
 def converged(row: Row) -> bool:
@@ -78,6 +86,13 @@ def largest_difference(first: np.ndarray, second: np.ndarray) -> float:
     """Return the largest relative difference, over the entries that both have."""
     count = min(len(first), len(second))
     return float(np.max(abs(first[:count] / second[:count] - 1)))
+
+
+def iterations_cell(row: Row) -> str | None:
+    """Spell the iterations, and the status unless it is optimal."""
+    if "iterations" not in row:
+        return row.get("status")
+    return cell(row["iterations"]) + f" ({row['status']})" * (row["status"] != "optimal")
 
 
 def short(case: str) -> str:

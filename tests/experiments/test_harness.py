@@ -2,7 +2,7 @@
 
 import os
 import shutil
-import sys
+import signal
 from pathlib import Path
 
 import h5py
@@ -11,9 +11,10 @@ import pytest
 
 import rspace
 from experiments import __main__ as everything
-from experiments import harness, methods, store
+from experiments import command, harness, methods, store, timing
 from experiments.harness import Experiment, Task
 from experiments.paper import CASES
+from tests.experiments.support import exit_code
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "experiment_v1.h5"
 
@@ -21,8 +22,8 @@ SAMPLE = Path(__file__).parents[1] / "samples" / "experiment_v1.h5"
 class Counter:
     """An experiment whose rows hold the number of the call that measured them."""
 
-    def __init__(self, folder, monkeypatch):
-        self.folder, self.monkeypatch, self.calls, self.faults = folder, monkeypatch, 0, {}
+    def __init__(self, folder):
+        self.folder, self.calls, self.faults = folder, 0, {}
 
     def measure(self, case):
         self.calls += 1
@@ -34,19 +35,17 @@ class Counter:
         def tasks(cases):
             return (Task("counts", self.measure, {"case": case}) for case in cases)
 
-        self.monkeypatch.setattr(sys, "argv", ["x", "--results", str(self.folder), *flags])
         full, quick = {"cases": ["case9", "case14", "case9"]}, {"cases": ["case9"]}
-        with pytest.raises(SystemExit) as stop:
-            harness.main(Experiment("Count.", tasks, full, quick))
-        return stop.value.code
+        experiment = Experiment("Count.", tasks, full, quick)
+        return exit_code(lambda: command.main(experiment), "--results", self.folder, *flags)
 
     def stored(self):
         return {row["case"]: row.get("call") for row in store.load("counts", self.folder)}
 
 
 @pytest.fixture
-def counter(tmp_path, monkeypatch):
-    return Counter(tmp_path, monkeypatch)
+def counter(tmp_path):
+    return Counter(tmp_path)
 
 
 def test_a_row_is_measured_once_and_redone_on_request(counter):
@@ -62,6 +61,20 @@ def test_an_interrupted_run_resumes(counter):
     counter.faults["case14"] = KeyboardInterrupt()
     assert (counter.run(), counter.stored()) == (130, {"case9": 1})
     assert (counter.run(), counter.stored()) == (0, {"case9": 1, "case14": 3})
+
+
+def test_ctrl_c_within_a_solve_stops_the_run_and_stores_nothing(counter):
+    def measure(case):
+        result = rspace.solve(case, callback=lambda _: signal.raise_signal(signal.SIGINT))
+        return {"call": result.iterations}
+
+    counter.measure = measure
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert (counter.run(), counter.stored()) == (130, {})
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, inherited)
 
 
 def test_an_error_is_stored_spares_the_rest_and_is_retried(counter):
@@ -101,25 +114,25 @@ def test_the_stored_sample_opens():
 
 def test_a_dead_process_is_an_error_row(tmp_path):
     task = Task("deaths", os._exit, {"status": 3}, fresh=True)
-    assert harness._run([task], tmp_path) == 1
+    assert harness.run_tasks([task], tmp_path) == 1
     assert "BrokenProcessPool" in store.load("deaths", tmp_path)[0]["message"]
 
 
 def test_sample_takes_the_median_and_keeps_to_its_budget():
     times = iter([3.0, 1.0, 9.0])
-    assert harness.sample(lambda: {"seconds": next(times)}, 3) == {
+    assert timing.sample(lambda: {"seconds": next(times)}, 3) == {
         "seconds": 3.0,
         "repeats": 3,
         "spread": 9.0,
     }
-    assert harness.sample(lambda: {"seconds": 1.0}, 5, budget=1e-12)["repeats"] == 1
+    assert timing.sample(lambda: {"seconds": 1.0}, 5, budget=1e-12)["repeats"] == 1
 
 
 def test_sample_drops_a_run_that_compiles():
     import numba
 
     kernel, times = numba.njit(lambda: 0.0), iter([50.0, 1.0])
-    assert harness.sample(lambda: {"seconds": kernel() + next(times)}, 1)["seconds"] == 1.0
+    assert timing.sample(lambda: {"seconds": kernel() + next(times)}, 1)["seconds"] == 1.0
 
 
 def test_the_whole_plan_holds_each_script_and_the_papers_cases():

@@ -4,15 +4,18 @@ import json
 import re
 
 import nbformat
+import numpy as np
 import pytest
 from PIL import Image
 
-from experiments import pglib
+from experiments import pglib, store
 from experiments.paper import CASES, GOC, PAPER
-from experiments.report import chart, findings, publish, tables
+from experiments.report import chart, findings, publish, tables, targets
+from experiments.report.__main__ import main
 from experiments.report.markdown import cell, table
 from experiments.report.results import Results
 from experiments.store import RESULTS, Rows
+from tests.experiments.support import exit_code
 
 STALE = "run python -m experiments.report"
 
@@ -76,9 +79,20 @@ def test_no_results_still_render(tmp_path):
     assert "| met |" not in page and "| holds |" not in page and "Not measured." in page
 
 
+def test_the_command_names_a_measurement_that_raised(results, tmp_path, capsys):
+    flags = "--results", tmp_path, "--no-notebooks"
+    assert exit_code(main, *flags) == 2
+    assert "holds no results" in capsys.readouterr().err
+    stamp = {name: results["sizes"][0][name] for name in ("machine", "commit", "measured")}
+    store.save("sizes", tmp_path, {"case": "case9"}, {"status": "error", "message": "Oh"} | stamp)
+    assert exit_code(main, *flags) == 0
+    assert "sizes.h5, case9 was not measured: Oh" in capsys.readouterr().err
+    assert (tmp_path / publish.PAGE.name).exists() and (tmp_path / publish.CHART.name).exists()
+
+
 def test_targets_follow_the_figures(tmp_path):
     times = {"ipopt": 20.0, "full": 1.0, "linred": 10.0}
-    text = findings.targets(made_up(tmp_path, times, case2869pegase={"seconds": 4.0}))
+    text = targets.targets(made_up(tmp_path, times, case2869pegase={"seconds": 4.0}))
     assert line(text, "full solves") == ["14 of 14", "met"]
     assert line(text, "full, speed-up") == [cell(20 / 4 ** (1 / 11)), "met"]
     assert line(text, "The same on each") == ["5.00 at worst (case2869pegase)", "**missed**"]
@@ -89,7 +103,7 @@ def test_targets_follow_the_figures(tmp_path):
 @pytest.mark.parametrize("change", [{"status": "time_limit"}, {"status": "error"}])
 def test_a_failed_solve_is_no_speed_up(tmp_path, change):
     made = made_up(tmp_path, {"ipopt": 20.0, "full": 1.0}, **{GOC[0]: change})
-    text = findings.targets(made)
+    text = targets.targets(made)
     assert line(text, "full solves") == ["13 of 14; not PGLib 9591_goc", "**missed**"]
     assert line(text, "full, speed-up") == ["20.0 on 10 of 11", "incomplete"]
     assert GOC[0] not in chart.plotted(made)["full"]
@@ -97,7 +111,7 @@ def test_a_failed_solve_is_no_speed_up(tmp_path, change):
 
 def test_a_wrong_objective_is_a_miss(tmp_path):
     wrong = {"objective": PAPER["case300"]["objective"] * (1 - 2e-6)}
-    text = findings.targets(made_up(tmp_path, {"full": 1.0}, case300=wrong))
+    text = targets.targets(made_up(tmp_path, {"full": 1.0}, case300=wrong))
     assert line(text, "full solves") == ["13 of 14; not case300", "**missed**"]
 
 
@@ -119,6 +133,26 @@ def test_gpu_rows_add_columns(tmp_path):
     )
     assert "linred GPU speed-up" in tables.methods(made)
     assert line(tables.methods(made), "case118")[4:8] == ["2.00", "10", "1.00", "8.00"]
+
+
+def test_an_error_of_nan_is_the_worst(tmp_path):
+    made = made_up(tmp_path, {"ipopt": 8.0, "full": 1.0}, case118={"objective": np.nan})
+    assert line(tables.methods(made), "case118")[-1] == "nan"
+    good = made.solve("case300", "full") | {"method": "auto", "mismatch": 1e-9, "violation": 0.0}
+    good["baseline"] = good["objective"]
+    made.files["pglib"] = Rows([good, good | {"mismatch": np.nan}])
+    assert line(tables.pglib(made), "typical")[-2:] == ["nan", "0"]
+
+
+def test_throughput_counts_only_solved_scenarios_and_shows_exact_agreement(tmp_path):
+    made = Results(tmp_path)
+    row = {"case": "case9", "device": "cpu", "batch_size": 0, "workers": 1, "measured": ""}
+    row |= {"samples": 10, "seconds": 2.0, "median_iterations": 5, "objectives": np.ones(10)}
+    made.files["throughput"] = Rows(
+        [row | {"method": "auto", "optimal": 4}, row | {"method": "ipopt", "optimal": 10}]
+    )
+    assert made.throughput("case9", "auto", 1) == 2.0
+    assert line(tables.throughput(made), "case9 | Ipopt")[-2:] == ["5.00", "0"]
 
 
 @pytest.mark.parametrize(
