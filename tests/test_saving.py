@@ -209,6 +209,19 @@ def test_a_full_disk_leaves_the_earlier_files_as_they_were(case, tmp_path, monke
     assert contents(tmp_path) == before
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs links")
+def test_a_loop_of_links_is_named(case, tmp_path):
+    (link := tmp_path / "r.json").symlink_to(link)
+    with pytest.raises(rspace.InputError, match="symbolic links"):
+        write_case(case, link)
+
+
+def test_a_saved_csv_is_not_taken_for_code(case, tmp_path):
+    write_case(case, tmp_path / "r.csv")
+    with pytest.raises(rspace.InputError, match="CSV files are not read"):
+        rspace.load_case(tmp_path / "r.csv")
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs links and permission bits")
 def test_a_link_and_the_permissions_survive(case, tmp_path):
     real, link = tmp_path / "real.json", tmp_path / "link.json"

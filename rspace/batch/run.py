@@ -19,9 +19,9 @@ from rspace.batch.local import LocalWorkers
 from rspace.batch.progress import progress_report
 from rspace.batch.scenarios import ArrayScenarios, RandomScenarios, Scenarios, whole_number
 from rspace.batch.store import Store, check_resumable, create_file, exclusive
-from rspace.case.atomic import PathName, check_target, write_errors
+from rspace.case.atomic import PathName, check_target, user_path, write_errors
 from rspace.case.digest import case_digest
-from rspace.case.load import load_case
+from rspace.case.load import Source, load_case
 from rspace.case.tables import Case
 from rspace.errors import InputError
 from rspace.ipm.record import Status
@@ -41,7 +41,7 @@ class BatchSummary:
 
 
 def solve_batch(
-    case: PathName | Mapping[str, Any] | Case,
+    case: Source,
     output: PathName,
     *,
     samples: int | None = None,
@@ -154,7 +154,9 @@ def _check_request(
 def _output_path(output: PathName, sources: tuple[object, ...]) -> Path:
     path = check_target(output, (".h5", ".hdf5")).resolve()
     for source in sources:
-        if isinstance(source, str | os.PathLike) and Path(source).expanduser().resolve() == path:
+        if isinstance(source, str | os.PathLike) and os.path.realpath(user_path(source)) == str(
+            path
+        ):
             raise InputError(f"cannot write {output}: the batch reads from it")
     return path
 
@@ -172,4 +174,4 @@ def _given_scenarios(case: Case, loads: object, folder: Path, stack: ExitStack) 
     # Beside the output, because the system's temporary folder is often held in memory.
     with write_errors(f"a scratch file in {folder}"):
         scratch = stack.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
-        return TableScenarios(case, Path(loads).expanduser(), scratch)
+        return TableScenarios(case, user_path(loads), scratch)

@@ -30,7 +30,7 @@ def check_target(path: PathName, suffixes: Collection[str]) -> Path:
             raise InputError(f"cannot write {path}: the name must end in {' or '.join(suffixes)}")
         if not target.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {target.parent}")
-        _create_beside(target.resolve()).unlink()
+        _create_beside(_followed(target)).unlink()
     return target
 
 
@@ -41,7 +41,7 @@ def atomic_path(path: PathName) -> Iterator[Path]:
     A symbolic link is written through, and an existing file keeps its permissions.
     """
     with write_errors(path):
-        target = Path(path).resolve()
+        target = _followed(Path(path))
         temporary = _create_beside(target)
         try:
             yield temporary
@@ -52,6 +52,14 @@ def atomic_path(path: PathName) -> Iterator[Path]:
             temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+def _followed(path: Path) -> Path:
+    """Follow symbolic links. A loop of them raises OSError."""
+    try:
+        return Path(os.path.realpath(path, strict=True))
+    except FileNotFoundError:
+        return Path(os.path.realpath(path))
 
 
 @contextmanager

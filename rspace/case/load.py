@@ -60,6 +60,8 @@ def _read_case(path: Path) -> Case:
         return normalized(read_stored(path))
     if suffix == ".py":
         raise InputError(f"{path}: Python files are not run; pass its dictionary to load_case")
+    if suffix == ".csv":
+        raise InputError(f"{path}: CSV files are not read as cases; save as .json, .h5, .m or .mat")
     if suffix not in (".json", ".raw"):
         return build_case(exported(_read_struct(path, Budget())), path.stem, origin)
     text, assumed = decode(read_bytes(path), origin)

@@ -197,8 +197,11 @@ def test_raw_line_shunts_and_magnetizing_keep_the_network(tmp_path):
         ("BEGIN IMPEDANCE CORRECTION DATA", "\n1,0.9,0.8,1.1,1.2", "IMPEDANCE CORRECTION"),
         ("0 / END OF LOAD DATA, BEGIN FIXED SHUNT DATA\n", "", "LOAD data should end"),
         (RAW[RAW.index("3,4,0,") :], "", "cut short"),
+        ("4,'1',1,1,1,20.0", "2.5,'1',1,1,1,20.0", "line 11: a bus number is not"),
+        ("1,2,'1'", "1,2.5,'1'", "line 19: a bus number is not"),
+        ("3,4,0,", "3.5,4,0,", "line 25: a bus number is not"),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_raw_that_would_change_is_refused(tmp_path, old, new, cause):
     with pytest.raises(InputError, match=cause):

@@ -6,6 +6,7 @@ counted here, and it gets only those that make up the AC network, with the comme
 
 import re
 import warnings
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,7 @@ def read(text: str, origin: str) -> dict[str, Any]:
     for number, line in sections.get("BUS", []):
         if _fields(line)[3:4] not in ([], [""], ["1"], ["2"], ["3"], ["4"]):
             raise InputError(f"{origin}, line {number}: the bus type IDE is not 1, 2, 3 or 4")
+    _check_bus_numbers(sections, origin)
     _check_generators(sections.get("GENERATOR", []), revision, origin)
     kept, previous = [lines[0][1], "case", ""], "SYSTEM-WIDE"
     for name, records in sections.items():
@@ -65,10 +67,10 @@ def _beyond_charging(branch: dict[str, Any]) -> tuple[complex, complex]:
     return complex(branch["g_fr"], excess), complex(branch["g_to"], -excess)
 
 
-def _fields(line: str) -> list[str]:
+def _fields(line: str, most: int = 50) -> list[str]:
     fields: list[str] = []
     position = 0
-    while (match := _FIELD.match(line, position)) and len(fields) < 50:
+    while (match := _FIELD.match(line, position)) and len(fields) < most:
         fields.append(match[1])
         position = match.end()
     return fields
@@ -100,6 +102,24 @@ def _sections(lines: Lines, revision: int, origin: str) -> dict[str, Lines]:
     if records or "SWITCHED SHUNT" not in sections:
         raise InputError(f"{origin}: the file is cut short: it does not end in Q")
     return sections
+
+
+def _check_bus_numbers(sections: dict[str, Lines], origin: str) -> None:
+    """Refuse a fraction, which `powerio` would cut off."""
+    for name in sorted(_NETWORK & sections.keys()):
+        records, count = sections[name], 2 if name in ("BRANCH", "TRANSFORMER") else 1
+        if name == "TRANSFORMER":  # four lines each, up to one with a third winding, which has five
+            records = list(takewhile(lambda r: _fields(r[1])[2:3] in (["0"], [""]), records[::4]))
+        for number, line in records:
+            if any(map(_is_fraction, _fields(line, count))):
+                raise InputError(f"{origin}, line {number}: a bus number is not a whole number")
+
+
+def _is_fraction(field: str) -> bool:
+    try:
+        return not float(field).is_integer()
+    except ValueError:
+        return False
 
 
 def _check_generators(records: Lines, revision: int, origin: str) -> None:
