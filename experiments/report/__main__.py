@@ -29,7 +29,8 @@ def main() -> None:
     def target(path: Path) -> Path:
         return path if folder == RESULTS.resolve() else folder / path.name
 
-    target(publish.PAGE).write_text(publish.page(results), "utf-8")
+    page, place = publish.page(results), target(publish.PAGE)
+    place.write_text(page if place == publish.PAGE else publish.relocated(page, folder), "utf-8")
     chart.save(results, target(publish.CHART))
     for path in [] if arguments.no_notebooks else publish.NOTEBOOKS:
         nbformat.write(publish.executed(path, folder), target(path))

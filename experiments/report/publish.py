@@ -1,10 +1,12 @@
 """Write the page, the chart and the notebooks' outputs."""
 
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from urllib.parse import quote
 
 import nbformat
 from nbclient import NotebookClient
@@ -26,6 +28,18 @@ PARTS: dict[str, Callable[[Results], str]] = {
 def page(results: Results) -> str:
     """Return the benchmarks page, with its generated parts up to date."""
     return fill(PAGE.read_text("utf-8"), lambda name: PARTS[name](results))
+
+
+def relocated(text: str, folder: Path) -> str:
+    """Point the page's links from `folder`, which holds its own chart and notebooks."""
+
+    def moved(link: re.Match[str]) -> str:
+        target = (PAGE.parent / link[1]).resolve()
+        if target == CHART or target.is_relative_to(RESULTS):
+            target = folder if target == RESULTS else folder / target.name
+        return f"]({quote(Path(os.path.relpath(target, folder)).as_posix())}"
+
+    return re.sub(r"\]\((?!\w+:)([^)#]+)", moved, text)
 
 
 def executed(path: Path, folder: Path) -> Any:

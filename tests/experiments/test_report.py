@@ -183,3 +183,11 @@ def test_cells():
     assert (
         table([{"A": "x", "B": 1, "C": None}, {"A": "y"}]) == "| A | B |\n| --- | --: |\n| x | 1 |"
     )
+
+
+def test_a_copied_page_links_to_its_own_files(tmp_path):
+    links = "[a](../results) [b](../results/methods.ipynb) ![c](headline.png) [d](https://e.org/f)"
+    moved = "[a](.) [b](methods.ipynb) ![c](headline.png) [d](https://e.org/f)"
+    assert publish.relocated(links, tmp_path) == moved
+    other = publish.relocated("[e](../experiments/paper.csv)", tmp_path)
+    assert (tmp_path / other[4:-1]).is_file()
