@@ -8,14 +8,13 @@ from experiments.harness import Experiment, Task
 from experiments.paper import CASES
 from experiments.store import Row
 from rspace.case.topology import in_service
-from rspace.kkt.split import split_variables
 from rspace.opf.network import Network
 
 
 def measure(case: str) -> Row:
     grid = rspace.load_case(case)
     network = Network(grid, grid.dclines_on)
-    split = split_variables(network.units, network.bounds, network.wiring.island, network.slacks)
+    split = network.split()
     buses, generators, branches = (int(on.sum()) for on in in_service(grid))
     return {
         "buses": buses,

@@ -9,6 +9,8 @@ from rspace_kernels.jit import Floats
 
 def real(name: str, given: ArrayLike) -> Floats:
     """Return a copy as float64. Nothing is converted that would lose its meaning."""
+    if type(given) is np.ndarray and given.dtype == np.float64:
+        return given.copy()
     try:
         raw = np.asarray(given)
     except ValueError as error:

@@ -48,6 +48,13 @@ class Options:
         if self.kkt != "auto" and self.method != "redlin":
             raise InputError("kkt chooses the linear system of method 'redlin' only")
 
+    @property
+    def reduces(self) -> bool:
+        """Whether the solve forms the dense reduced matrix. On the GPU that is the default."""
+        if self.device == "cuda":
+            return self.method != "full" and self.kkt != "sparse"
+        return self.method == "linred" or self.kkt == "reduced"
+
     def _require(self, name: str, holds: bool, wanted: str) -> None:
         if not holds:
             raise InputError(f"{name} must be {wanted}, not {getattr(self, name)!r}")

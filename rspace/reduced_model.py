@@ -25,7 +25,7 @@ from rspace.opf.network import Network
 from rspace.opf.start import case_start, smooth_start
 from rspace.options import Options
 from rspace_kernels.jit import Floats, Ints
-from rspace_kernels.vectors import NARROW, PRESENT
+from rspace_kernels.vectors import PRESENT
 
 _NEWTON = PATIENT._replace(reuse=0.0)
 #: A control that Newton's method cannot reach from u0 at once is approached in so many stages.
@@ -53,7 +53,7 @@ class ReducedModel:
 
         names, size = np.array(variable_names(network)), network.unit_slice.stop
         limits = np.where(abs(network.bounds) < PRESENT, network.bounds, [[-np.inf], [np.inf]])
-        adjustable = np.flatnonzero(limits[1, :size] - limits[0, :size] > NARROW)
+        adjustable = np.flatnonzero(~network.fixed[:size])
         self._controls = controls = self._in_file_order(np.setdiff1d(adjustable, equation.states))
         self._order = np.append(equation.states, controls)
         self._states = self._in_file_order(equation.states[names[equation.states] != SPARE])

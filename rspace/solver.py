@@ -1,9 +1,8 @@
 """Solve a case once, or many times with the same ordering and buffers."""
 
-import os
+import math
 import sys
 import warnings
-from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -13,27 +12,27 @@ from numpy.typing import ArrayLike
 
 from rspace.arrays import real
 from rspace.case.atomic import PathName
-from rspace.case.check import check_opf, unused_data
+from rspace.case.check import check_opf
 from rspace.case.columns import Bus
-from rspace.case.load import load_case
+from rspace.case.features import unused_data
+from rspace.case.load import Source, load_case
 from rspace.case.solved import copy_case
 from rspace.case.tables import Case
 from rspace.errors import InputError, RspaceWarning
-from rspace.ipm.monitor import Monitor
+from rspace.ipm.monitor import Callback, Monitor, as_listeners
 from rspace.ipm.problem import Start
-from rspace.ipm.record import Iteration, Stopwatch
+from rspace.ipm.record import Stopwatch
 from rspace.kkt.pattern import Pattern
-from rspace.opf.methods import Method, make_method
+from rspace.opf.methods import Method, cpu_method
 from rspace.opf.network import Network
+from rspace.opf.readout import Readout
 from rspace.opf.verdict import reach_verdict
 from rspace.opf.warm import check_warm_start, start_from
 from rspace.options import Options
 from rspace.result import Result
 from rspace.trace import TraceWriter
 from rspace_kernels.jit import Floats
-
-Source = Case | str | os.PathLike[str] | Mapping[str, Any]
-Callback = Callable[[Iteration], object]
+from rspace_kernels.vectors import norms
 
 
 def solve(
@@ -58,12 +57,14 @@ class Solver:
     A result depends on the arguments of its own solve only. Use one solver for each thread.
     """
 
+    _Watch = Stopwatch
+
     def __init__(self, case: Source, **options: Any) -> None:
         self._options = Options.from_keywords(options)
         loaded = load_case(case)
-        self._watch = Stopwatch()
+        self._watch = self._Watch()
         self._warned: set[str] = set()
-        self._method = self._prepare(loaded, None)
+        self._method, self._readout = self._prepare(loaded, None)
         self._last_warm: tuple[Result, Method, Start] | None = None
 
     def solve(
@@ -93,16 +94,14 @@ class Solver:
         trace: PathName | None,
         callback: Callback | None,
     ) -> Result:
-        if not (callback is None or callable(callback)):
-            raise InputError(f"callback must be a function of one record, not {callback!r}")
-        method = self._method
+        listeners = as_listeners(callback)
+        method, readout = self._method, self._readout
         if case is not None:
-            method = self._prepare(load_case(case), method.model.network.wiring.pattern)
-        network = method.model.network
-        loads = _loads(network, Bus.PD, pd), _loads(network, Bus.QD, qd)
+            method, readout = self._prepare(load_case(case), readout.network.wiring.pattern)
+        network = readout.network
+        loads = _loads(network, "pd", pd), _loads(network, "qd", qd)
         method.model.load = network.load(*loads)
         warm = None if warm_start is None else self._warm(method, warm_start)
-        listeners = [] if callback is None else [callback]
         with ExitStack() as stack:
             if trace is not None:
                 traced = replace(network.case, bus=network.case.bus.copy())
@@ -113,7 +112,7 @@ class Solver:
             monitor = Monitor(self._options, self._watch, listeners)
             if warm is None and warm_start is not None:
                 monitor.note("the warm start has values that are not finite, so the start is cold")
-            status, message, answer = reach_verdict(method, monitor, *loads, warm)
+            status, message, answer = reach_verdict(method, readout, monitor, *loads, warm)
             result = Result(
                 *(status.value, message, monitor.iterations, method.name, method.device),
                 *(self._watch.elapsed, tuple(monitor.notes), tuple(monitor.history)),
@@ -123,18 +122,21 @@ class Solver:
                 writer.finish(result.summary())
         return result
 
-    def _prepare(self, case: Case, known: Pattern | None) -> Method:
+    def _prepare(self, case: Case, known: Pattern | None) -> tuple[Method, Readout]:
         case = copy_case(case)
         dclines = bool(case.dclines_on if self._options.dclines is None else self._options.dclines)
         check_opf(case, dclines)
         network = Network(case, dclines, known)
-        remarks = [r for r in unused_data(case, dclines) + network.remarks if r not in self._warned]
-        if remarks:
+        remarks = unused_data(case, dclines) + network.remarks
+        if self._options.condition and not self._options.reduces:
+            remarks.append("No condition number is recorded: this method has no reduced matrix.")
+        if remarks := [remark for remark in remarks if remark not in self._warned]:
             self._warned.update(remarks)
             warnings.warn(
                 f"{case.name}: {' '.join(remarks)}", RspaceWarning, stacklevel=_outside_level()
             )
-        return make_method(network, self._options, self._watch)
+        make_method = _gpu_method if self._options.device == "cuda" else cpu_method
+        return make_method(network, self._options, self._watch), Readout(network)
 
     def _warm(self, method: Method, source: Result | Source) -> Start | None:
         if self._last_warm and self._last_warm[0] is source and self._last_warm[1] is method:
@@ -152,16 +154,28 @@ class Solver:
         return start
 
 
-def _loads(network: Network, column: Bus, given: ArrayLike | None) -> Floats:
-    bus, name = network.case.bus, column.name.lower()
+def _gpu_method(network: Network, options: Options, watch: Stopwatch) -> Method:
+    """Import the GPU's libraries, which are optional, only once they are known to work."""
+    from rspace.cuda.probe import missing
+
+    if reason := missing():
+        raise InputError(f"device 'cuda' is not available: {reason}")
+
+    from rspace.cuda.methods import gpu_method
+
+    return gpu_method(network, options, watch)
+
+
+def _loads(network: Network, name: str, given: ArrayLike | None) -> Floats:
+    bus = network.case.bus
     if given is None:
-        return bus[:, column].copy()
+        return bus[:, Bus[name.upper()]].copy()
     values = real(name, given)
     if values.shape != (len(bus),):
         raise InputError(
             f"{name} has shape {values.shape}, and needs one value for each of {len(bus)} buses"
         )
-    if not (finite := np.isfinite(values)).all():
+    if not math.isfinite(norms(values)[0]) and not (finite := np.isfinite(values)).all():
         row = finite.argmin()
         raise InputError(f"{name} is {values[row]} at bus {bus[row, Bus.BUS_I]:.0f}")
     return values

@@ -243,6 +243,7 @@ def test_reduced_step_is_that_of_the_dense_system(batch_size):
         ({"gradient": lambda *_: np.ones(3)}, r"gradient\(\) has shape"),
         ({"objective": lambda *_: np.nan}, r"objective\(\) at the start is nan"),
         ({"objective": lambda *_: None}, r"objective\(\) must hold real numbers"),
+        ({"callback": 3}, "callback must be a function"),
     ],
 )
 def test_bad_input_is_named(changes, words):

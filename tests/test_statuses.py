@@ -132,6 +132,20 @@ def test_an_answer_that_fails_the_audit_is_not_optimal(case, figure, error, stat
     assert rspace.solve(case).status == status
 
 
+@pytest.mark.parametrize("column", ["vm", "va", "pg", "qg"])
+@pytest.mark.parametrize("row", [0, -1])
+def test_the_audit_keeps_a_value_that_is_not_a_number(case, column, row):
+    solved = rspace.solve(case)._answer
+    solved.point[column][row] = np.nan
+    assert np.isnan(answer.audit(solved.network, solved.pd, solved.qd, solved.point).mismatch)
+
+
+@pytest.mark.parametrize("method", ["full", "redlin"])
+def test_a_condition_number_that_does_not_exist_gets_a_warning(case, method):
+    with pytest.warns(rspace.RspaceWarning, match="no reduced matrix"):
+        rspace.solve(case, method=method, condition=True)
+
+
 @pytest.mark.parametrize("fault", ["admittance", "load", "voltage", "output", "rating", "angle"])
 def test_the_audit_catches_a_wrong_model(case, fault, monkeypatch):
     if fault == "output":

@@ -43,7 +43,7 @@ def finite_kernel(function: Function) -> Function:
 def _compile(function: Function, fastmath: set[str]) -> Function:
     # Numba's cache notices edits to the function's own file only. The digest in the name makes it
     # notice edits to the kernel modules that the file imports from.
-    function.__qualname__ += "_" + _imports_digest(function.__module__)
+    function.__qualname__ += "_" + imports_digest(function.__module__)
     dispatcher = njit(cache=True, nogil=True, fastmath=fastmath, **_LEAN)(function)
     if numba.version_info.short in _CHECKED_RELEASES and dispatcher is not function:
         dispatcher._cache = _QuickCache(function)
@@ -67,7 +67,8 @@ def element(function: Function) -> Function:
 
 
 @cache
-def _imports_digest(module: str) -> str:
+def imports_digest(module: str) -> str:
+    """Digest the source of a kernel module, and of all those that it imports from."""
     found, pending = {module}, [module]
     while pending:
         for value in list(vars(sys.modules[pending.pop()]).values()):

@@ -151,7 +151,9 @@ def linearize(
         at_from, at_to, on_angle = limit_multipliers(ends, count, y, gradient, e)
         point = (trig[e, 0], trig[e, 1], w[f + 1], w[t + 1])
         prices = (y[f], y[f + 1], y[t], y[t + 1])
-        local = differentiate_branch(
-            admittance_of(admittance, e), point, prices, (at_from, at_to), scale[e], branch, e
-        )
+        own = admittance_of(admittance, e)
+        if ends[e, 2]:
+            local = differentiate_branch(own, point, prices, (at_from, at_to), scale[e], branch, e)
+        else:  # the compiler folds the zeros, which halves the work
+            local = differentiate_branch(own, point, prices, (0.0, 0.0), 0.0, branch, e)
         spread(gradient, f, t, (local[0] + on_angle, local[1], local[2]))

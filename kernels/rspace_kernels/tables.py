@@ -1,4 +1,4 @@
-"""Kernels that read MATPOWER's branch table: one builds the model, the other checks its answer.
+"""Kernels that read MATPOWER's tables: one builds the model, the others check its answer.
 
 They share the rules for which limits exist, and no electrical formula.
 """
@@ -10,6 +10,8 @@ from rspace_kernels.jit import Flags, Floats, Ints, element, kernel
 from rspace_kernels.vectors import FAR
 
 _R, _X, _B, _RATE, _TAP, _SHIFT, _ANGMIN, _ANGMAX = 2, 3, 4, 5, 8, 9, 11, 12
+_GS, _BS, _VMAX, _VMIN = 4, 5, 11, 12
+_QMAX, _QMIN, _PMAX, _PMIN = 3, 4, 8, 9
 _DEGREE = math.pi / 180.0
 
 
@@ -117,3 +119,47 @@ def audit_branches(
         angle = (va[f] - va[t]) * _DEGREE
         worst = max(worst, (apparent - _rating(branch, row)) / base, low - angle, angle - high)
     return worst
+
+
+@element
+def _worse(known: float, new: float) -> float:
+    """Return the larger, or NaN if either is."""
+    return known if known >= new or math.isnan(known) else new
+
+
+@kernel
+def audit_buses(
+    bus: Floats,
+    buses: Ints,
+    gen: Floats,
+    gens: Ints,
+    gen_buses: Ints,
+    base: float,
+    pd: Floats,
+    qd: Floats,
+    vm: Floats,
+    pg: Floats,
+    qg: Floats,
+    drawn: Floats,
+    violation: float,
+) -> tuple[float, float]:
+    """Take the outputs of gen[gens], at the bus rows `gen_buses`, from `drawn` (2, buses).
+
+    Powers are in MW and MVAr, by table row. Return the largest imbalance of bus[buses], and the
+    largest of `violation` and the excesses over voltage and generator limits, both per unit.
+    """
+    for k in range(len(gens)):
+        row = gens[k]
+        drawn[0, gen_buses[k]] -= pg[row]
+        drawn[1, gen_buses[k]] -= qg[row]
+        active = _worse(gen[row, _PMIN] - pg[row], pg[row] - gen[row, _PMAX])
+        reactive = _worse(gen[row, _QMIN] - qg[row], qg[row] - gen[row, _QMAX])
+        violation = _worse(violation, _worse(active, reactive) / base)
+    mismatch = 0.0
+    for k in range(len(buses)):
+        row = buses[k]
+        active = drawn[0, row] + pd[row] + bus[row, _GS] * vm[row] ** 2
+        reactive = drawn[1, row] + qd[row] - bus[row, _BS] * vm[row] ** 2
+        mismatch = _worse(mismatch, _worse(abs(active), abs(reactive)))
+        violation = _worse(violation, _worse(bus[row, _VMIN] - vm[row], vm[row] - bus[row, _VMAX]))
+    return mismatch / base, violation

@@ -7,7 +7,7 @@ to each bound, 0 where it is absent. Steps and right-hand sides are [w part (n),
 
 import math
 
-from rspace_kernels.jit import Floats, element, finite_kernel
+from rspace_kernels.jit import Floats, Ints, element, finite_kernel
 from rspace_kernels.simd import larger, smaller
 
 FAR = 1e30
@@ -50,20 +50,33 @@ def recentre(bounds: Floats, mu: float, w: Floats, z: Floats) -> None:
 
 
 @finite_kernel
+def release(given: Floats, pinned: float, bounds: Floats, pinning: Floats) -> int:
+    """Copy the bounds, but hold each fixed variable by `pinning` instead. Count those present."""
+    count = 0
+    for i in range(len(pinning)):
+        fixed = given[1, i] - given[0, i] <= NARROW
+        lower, upper = (-FAR, FAR) if fixed else (given[0, i], given[1, i])
+        bounds[0, i], bounds[1, i], pinning[i] = lower, upper, pinned * fixed
+        count += (abs(lower) < PRESENT) + (abs(upper) < PRESENT)
+    return count
+
+
+@finite_kernel
 def measure(
     bounds: Floats,
     pinning: Floats,
     w: Floats,
+    y: Floats,
     gradient: Floats,
     mu: float,
     z: Floats,
     nearness: Floats,
     sigma: Floats,
-) -> tuple[float, float, float, float, float]:
+) -> tuple[float, float, float, float, float, float]:
     """Write `nearness` and the primal-dual Hessian `sigma`, and keep z within reach of mu.
 
     `pinning` is added to sigma, and is nonzero for fixed variables. Return the largest dual
-    residual, the sum of z, and the sum, largest and least of the complementarity products.
+    residual, the 1-norms of y and z, and the sum, largest and least of the products gap z.
     """
     dual = size = total = largest = 0.0
     least = FAR
@@ -83,7 +96,10 @@ def measure(
         largest = larger(largest, larger(zl * below, zu * above))
         least = smaller(least, zl * below if below < PRESENT else FAR)
         least = smaller(least, zu * above if above < PRESENT else FAR)
-    return dual, size, total, largest, least
+    y_size = 0.0
+    for i in range(len(y)):
+        y_size += abs(y[i])
+    return dual, y_size, size, total, largest, least
 
 
 @finite_kernel
@@ -122,6 +138,29 @@ def accumulate(a: Floats, weight: float, b: Floats) -> tuple[float, float]:
         total += abs(value)
         largest = larger(largest, abs(value))
     return total, largest
+
+
+@finite_kernel
+def misfit(product: Floats, rhs: Floats, fixed: Ints) -> float:
+    """Subtract rhs from `product`, zero the fixed entries of both, and return the largest left."""
+    for k in range(len(fixed)):
+        product[fixed[k]] = rhs[fixed[k]] = 0.0
+    largest = 0.0
+    for i in range(len(rhs)):
+        product[i] -= rhs[i]
+        largest = larger(largest, abs(product[i]))
+    return largest
+
+
+@finite_kernel
+def advance(y: Floats, z: Floats, primal: float, dual: float, step: Floats, dz: Floats) -> None:
+    """Move the multipliers by the given lengths of their steps."""
+    dy = step[z.shape[1] :]
+    for i in range(len(y)):
+        y[i] += primal * dy[i]
+    for side in range(2):
+        for i in range(z.shape[1]):
+            z[side, i] += dual * dz[side, i]
 
 
 @finite_kernel
@@ -213,9 +252,14 @@ def _pull(z: float, centre: float, aim: float, opening: float, primal: float, du
 
 @finite_kernel
 def bound_steps(
-    z: Floats, nearness: Floats, aim: Floats, step: Floats, dz: Floats
+    z: Floats, nearness: Floats, fixed: Ints, aim: Floats, step: Floats, dz: Floats
 ) -> tuple[float, float]:
-    """Write the step of z, and return the inverse primal and dual step lengths to the boundary."""
+    """Write the step of z, and zero that of the fixed variables.
+
+    Return the inverse primal and dual step lengths to the boundary.
+    """
+    for k in range(len(fixed)):
+        step[fixed[k]] = 0.0
     primal = dual = 0.0
     for i in range(z.shape[1]):
         low, high = step[i] * nearness[0, i], -step[i] * nearness[1, i]

@@ -11,7 +11,7 @@ from rspace.batch.layout import Block, Layout, blank_block, column_path, make_la
 from rspace.batch.scenarios import RandomScenarios
 from rspace.case.tables import Case, Table
 from rspace.errors import RspaceError, RspaceWarning
-from rspace.ipm.record import Status
+from rspace.ipm.record import Clock, Status
 from rspace.result import Result
 from rspace.solver import Solver
 
@@ -26,6 +26,12 @@ class Task:
 class Outcome(NamedTuple):
     block: Block
     seconds: float
+
+
+class _UntimedSolver(Solver):
+    """A batch stores no history of iterations, so none is kept."""
+
+    _Watch = Clock
 
 
 class Job:
@@ -70,7 +76,7 @@ class Job:
         if self.version != rspace.__version__:
             raise RspaceError(f"a worker has rspace {rspace.__version__}, not {self.version}")
         warnings.simplefilter("ignore", RspaceWarning)  # the rehearsal has shown them
-        self._local.solver = Solver(self.case, **self.options)
+        self._local.solver = _UntimedSolver(self.case, **self.options)
         threadpool_limits(1)
         base = _uninterrupted(self._local.solver.solve())
         self._local.start = base if base.status == Status.OPTIMAL else None
@@ -79,12 +85,18 @@ class Job:
         self.prepare()
         started = perf_counter()
         block = self._inputs(task)
+        results: dict[int, Result] = {}
         for row, (pd, qd) in enumerate(zip(block["input/pd"], block["input/qd"], strict=True)):
             try:
-                _record(block, row, self.solve(pd, qd))
+                results[row] = self.solve(pd, qd)
             except Exception as error:
-                block["status"][row] = Status.FAILED.encode()
-                block["message"][row] = stored_message(f"{type(error).__name__}: {error}")
+                _record_error(block, row, error)
+        # In a loop of its own this stays in the processor's caches, which small cases notice.
+        for row, result in results.items():
+            try:
+                _record(block, row, result)
+            except Exception as error:
+                _record_error(block, row, error)
         return Outcome(block, perf_counter() - started)
 
     def solve(self, pd: Table, qd: Table) -> Result:
@@ -119,3 +131,8 @@ def _record(block: Block, row: int, result: Result) -> None:
     block["status"][row] = result.status.encode()
     if result.status != Status.OPTIMAL:
         block["message"][row] = stored_message(result.message)
+
+
+def _record_error(block: Block, row: int, error: Exception) -> None:
+    block["status"][row] = Status.FAILED.encode()
+    block["message"][row] = stored_message(f"{type(error).__name__}: {error}")

@@ -1,5 +1,6 @@
 """The program of a local worker: read a job and then tasks, and answer each."""
 
+import gc
 import os
 import pickle
 import sys
@@ -24,8 +25,12 @@ def serve() -> None:
         _answer(answers, RspaceError(f"a worker cannot start: {type(error).__name__}: {error}"))
     else:
         _answer(answers, True)
+    # Collecting garbage between tasks only, and among new objects only, speeds up small solves.
+    gc.freeze()
+    gc.disable()
     while True:
         _answer(answers, job.run(requests.get()))
+        gc.collect()
 
 
 def _listen(source: IO[bytes], requests: SimpleQueue[Any]) -> None:

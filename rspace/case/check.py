@@ -13,12 +13,10 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from rspace.case.columns import INPUT_WIDTH, Branch, Bus, Cost, CostModel, DcLine, Gen
-from rspace.case.features import refuse_extensions, unused_data
+from rspace.case.features import refuse_extensions
 from rspace.case.tables import Case, Table
 from rspace.case.topology import Mask, dclines_in_service, find_buses, in_service
 from rspace.errors import InputError
-
-__all__ = ["check_network", "check_opf", "unused_data"]
 
 _CURVE = (Gen.PC1, Gen.PC2, Gen.QC1MIN, Gen.QC1MAX, Gen.QC2MIN, Gen.QC2MAX)
 

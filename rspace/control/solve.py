@@ -1,6 +1,5 @@
 """Solve a user's problem by `linred` or `redlin`."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,14 +12,13 @@ from rspace.errors import InputError
 from rspace.ipm.bound_rows import BoundRows
 from rspace.ipm.feasible import follow_path
 from rspace.ipm.loop import Solution, minimize, stay
-from rspace.ipm.monitor import Monitor
-from rspace.ipm.problem import Start
+from rspace.ipm.monitor import Callback, Monitor, as_listeners
+from rspace.ipm.problem import Start, is_fixed
 from rspace.ipm.record import Iteration, Status, Stopwatch
 from rspace.ipm.start import cold_start
 from rspace.kkt.null_space import BATCH_SIZE
 from rspace.options import Options
 from rspace_kernels.jit import Floats
-from rspace_kernels.vectors import NARROW
 
 #: The objective is scaled down until no slope at the start is steeper than this.
 _STEEPEST = 100.0
@@ -64,7 +62,7 @@ def solve_control(
     tol: float = Options.tol,
     max_iter: int = Options.max_iter,
     time_limit: float | None = None,
-    callback: Callable[[Iteration], object] | None = None,
+    callback: Callback | None = None,
 ) -> ControlResult:
     """Minimize over the states x and the controls u, from a guess that need not be feasible.
 
@@ -73,7 +71,7 @@ def solve_control(
     if method not in ("linred", "redlin"):
         raise InputError(f"method must be linred or redlin, not {method!r}")
     options = Options(method=method, tol=tol, max_iter=max_iter, time_limit=time_limit)
-    monitor = Monitor(options, Stopwatch(), [] if callback is None else [callback])
+    monitor = Monitor(options, Stopwatch(), as_listeners(callback))
     model = ControlModel(problem, x0, u0, x_bounds, u_bounds)
     kkt, equation = ControlSystem(model, BATCH_SIZE, monitor.watch), ControlEquation(model)
     start = _checked_start(model, equation)
@@ -81,8 +79,7 @@ def solve_control(
         end = follow_path(model, kkt, equation, start, monitor, "monotone", stay)
     else:
         # A pinned state would swamp the reduced matrix, so it is held by a row instead.
-        lower, upper = model.bounds[:, : model.states]
-        held = BoundRows(model, kkt, np.flatnonzero(upper - lower <= NARROW))
+        held = BoundRows(model, kkt, np.flatnonzero(is_fixed(model.bounds[:, : model.states])))
         end = held.restrict(minimize(held, held, held.extend(start), monitor, "monotone"))
     return _result(model, end, monitor)
 

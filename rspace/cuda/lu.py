@@ -7,10 +7,10 @@ import numpy as np
 from rspace.cuda.layout import Fill, Graph, indices
 from rspace.cuda.schedule import Schedule
 from rspace.cuda.vendor import Buffer, SparseLU, View
+from rspace.ipm.problem import trial_vector
 from rspace.kkt.pattern import Pattern
-from rspace.kkt.split import Flags
 from rspace_kernels.cuda import lu
-from rspace_kernels.jit import Floats
+from rspace_kernels.jit import Flags, Floats
 
 #: The factors are not trusted if a trial solve leaves a larger relative residual.
 _BAD_RESIDUAL = 1e-6
@@ -36,7 +36,7 @@ class DeviceLU:
         self.jacobians = [Buffer((len(graph.rows), 4)).view for _ in range(2)]
         self.schedule = Schedule(fill, self._fill[1])
         self._pair = Buffer((2 * self._size, 1))
-        self._trial = np.where(held, 0.0, np.sin(np.arange(1.0, self._size + 1) ** 2))
+        self._trial = np.where(held, 0.0, trial_vector(self._size))
 
     def refactorize(self, branch: View, shunt_slope: View) -> bool:
         """Factorize at these derivatives. Return False after a bad pivot."""

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from rspace.ipm.problem import KKTSystem, Problem, Start
+from rspace.ipm.problem import KKTSystem, Problem, Start, is_fixed
 from rspace_kernels.jit import Floats
-from rspace_kernels.vectors import FAR, NARROW, PRESENT
+from rspace_kernels.vectors import FAR, PRESENT
 
 
 class Elastic:
@@ -38,7 +38,7 @@ class Elastic:
         c, level = c[self._soft], mu / self._prices
         small = 0.5 * (level + level**2 / (np.hypot(level, c) + abs(c)))
         w = np.concatenate([w, small + np.maximum(c, 0.0), small + np.maximum(-c, 0.0)])
-        present = (abs(self.bounds) < PRESENT) & (self.bounds[1] - self.bounds[0] > NARROW)
+        present = (abs(self.bounds) < PRESENT) & ~is_fixed(self.bounds)
         z = present * mu / np.maximum(abs(w - self.bounds), 1e-3 * mu)
         return Start(w, np.zeros(self.rows), z, 1.0, mu)
 

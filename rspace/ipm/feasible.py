@@ -109,7 +109,7 @@ class _Journey:
         w = self._search.projected
         if (w == end.w).all() or monitor.exhausted():
             return end._replace(w=w, cost=self._problem.evaluate(w, np.empty(len(end.y))))
-        return self._on_path(Start(end.w, end.y, end.z, end.weight, monitor.history[-1].barrier))
+        return self._on_path(Start(end.w, end.y, end.z, end.weight, monitor.barrier))
 
     def _stop(self, point: Point) -> Status | None:
         status = Status.INTERRUPTED if self._search.interrupted else self._leave(point)

@@ -67,4 +67,4 @@ class FirstControl:
         self.iterations = monitor.iterations
         if not self.projects(end.w):
             return None
-        return Start(end.w, end.y, end.z, end.weight, monitor.history[-1].barrier)
+        return Start(end.w, end.y, end.z, end.weight, monitor.barrier)

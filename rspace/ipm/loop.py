@@ -113,7 +113,7 @@ class _Run:
         if status in (Status.FAILED, Status.INFEASIBLE, Status.ACCEPTABLE) and self._best:
             return self._best
         point = self.point
-        vectors = (point.w.copy(), point.y.copy(), point.z.copy(), point.gradient.copy())
+        vectors = point.w, point.y, point.z, point.gradient
         return Solution(status, *vectors, point.weight, point.values.cost, point.error)
 
     def _stop_reason(self) -> Status | None:
@@ -127,7 +127,9 @@ class _Run:
             spent = 1.0 if point.error <= ACCEPTABLE * self.tol else 0.25
             self._idle = 0.0 if point.error < 0.5 * self._best.error else self._idle + spent
         if point.error <= (self._best.error if self._best else ACCEPTABLE * self.tol):
-            self._best = self.solution(Status.OPTIMAL)._replace(status=Status.ACCEPTABLE)
+            kept = point.w.copy(), point.y.copy(), point.z.copy(), point.gradient.copy()
+            figures = point.weight, point.values.cost, point.error
+            self._best = Solution(Status.ACCEPTABLE, *kept, *figures)
         if self._idle > _PATIENCE:
             return Status.ACCEPTABLE
         return self._leave(point) or self.monitor.exhausted()

@@ -3,28 +3,32 @@
 import math
 from collections.abc import Callable, Sequence
 
+from rspace.errors import InputError
 from rspace.ipm.newton import Newton
 from rspace.ipm.point import Point
 from rspace.ipm.record import Iteration, Status, Stopwatch
 from rspace.options import Options
 
+Callback = Callable[[Iteration], object]
+
+
+def as_listeners(callback: Callback | None) -> list[Callback]:
+    """Check a user's callback."""
+    if not (callback is None or callable(callback)):
+        raise InputError(f"callback must be a function of one record, not {callback!r}")
+    return [] if callback is None else [callback]
+
 
 class Monitor:
     def __init__(
-        self,
-        options: Options,
-        watch: Stopwatch,
-        listeners: Sequence[Callable[[Iteration], object]] = (),
+        self, options: Options, watch: Stopwatch, listeners: Sequence[Callback] = ()
     ) -> None:
         self.options, self.watch, self._listeners = options, watch, listeners
         self.history: list[Iteration] = []
         self.notes: list[str] = []
-        self.restoring = 0  # iterations spent on feasibility alone
-        self._noted = 0
-
-    @property
-    def iterations(self) -> int:
-        return max(0, len(self.history) - 1)
+        self.iterations = self.restoring = 0  # in all, and spent on feasibility alone
+        self.barrier = math.nan  # of the last point
+        self._points = self._noted = 0
 
     def note(self, text: str) -> None:
         """Say that the strategy has changed. The next record carries the text."""
@@ -32,9 +36,14 @@ class Monitor:
 
     def record(self, point: Point, newton: Newton, mu: float, length: float, mode: str) -> None:
         """Record a new point. `length` is that of the step to it, 0 if w has not moved."""
+        self.iterations, self.barrier = self._points, mu
+        self._points += 1
+        self.restoring += mode == "restoration"
+        if not self.watch.detailed:
+            return
         asked = self.options.condition and length > 0
         record = Iteration(
-            len(self.history),
+            self.iterations,
             point.values.cost,
             point.values.primal,
             point.dual,
@@ -50,7 +59,6 @@ class Monitor:
             self.watch.collect(),
         )
         self._noted = len(self.notes)
-        self.restoring += mode == "restoration"
         self.history.append(record)
         for listener in self._listeners:
             listener(record)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rspace.ipm.point import Point, Trial
-from rspace.ipm.problem import KKTSystem
+from rspace.ipm.problem import KKTSystem, trial_vector
 from rspace.ipm.refinement import Refiner
 from rspace_kernels import vectors
 
@@ -38,6 +38,7 @@ class Newton:
         self.delta_w = self._last_delta_w = 0.0
         self.refinements = self._shifts_in_a_row = 0
         self._trusted = False  # the last solution that was checked needed no refinement, by far
+        self._last_error = 0.0
 
     def factorize(self) -> bool:
         """Use the least shift that gives the right inertia (Waechter and Biegler, algorithm IC)."""
@@ -102,7 +103,9 @@ class Newton:
     def refine(self, mu: float) -> None:
         """Check the direction against the uncondensed equations, and improve it if need be."""
         point, direction = self.point, self.direction
-        if self._trusted and point.error > _ROUGH:
+        # While the error falls fast, so does the right-hand side, and with it the solve's error.
+        falling, self._last_error = point.error < 0.1 * self._last_error, point.error
+        if self._trusted and (falling or point.error > _ROUGH):
             return
         tolerance = _ACCURACY * max(self._tol, min(point.error, _ROUGH))
         point.watch.lap("other")
@@ -123,10 +126,10 @@ class Newton:
             return False
         point, direction, probe = self.point, self.direction, self._spare
         n = len(point.w)
-        probe.step[:n], probe.rhs[n:] = np.sin(np.arange(1.0, n + 1) ** 2), 0.0
+        probe.step[:n], probe.rhs[n:] = trial_vector(n), 0.0
         for _ in range(8):  # inverse iteration
             probe.rhs[:n] = probe.step[:n] / (abs(probe.step[:n]).max() or 1.0)
-            self._solve_roughly(probe)
+            self.refiner.solve_roughly(probe.rhs, probe.step)
         move = probe.step[:n]
         # A shift alone would give this quotient; a smaller one shows negative curvature.
         if not vectors.dot(move, probe.rhs) < 0.9 * self.delta_w * vectors.dot(move, move):
@@ -157,18 +160,21 @@ class Newton:
 
     def advance(self, trial: Trial, length: float, mu: float) -> None:
         """Move the point to the trial last tried, which lies at `length` along the direction."""
-        point, direction = self.point, self.direction
+        point, d = self.point, self.direction
         point.accept(trial)
-        vectors.accumulate(point.y, length, direction.step[len(point.w) :])
-        vectors.accumulate(point.z.ravel(), direction.dual_length, direction.dz.ravel())
+        vectors.advance(point.y, point.z, length, d.dual_length, d.step, d.dz)
         point.linearize(mu)
 
     def _solve_roughly(self, direction: _Direction) -> None:
+        """The steps of fixed variables mean nothing until `_find_lengths` has zeroed them."""
         self.point.watch.lap("other")
-        self.refiner.solve_roughly(direction.rhs, direction.step)
+        self.kkt.solve(direction.rhs, direction.step)
         self.point.watch.lap("solve")
 
     def _find_lengths(self, d: _Direction, mu: float) -> None:
-        primal, dual = vectors.bound_steps(self.point.z, self.point.nearness, d.aim, d.step, d.dz)
+        point = self.point
+        primal, dual = vectors.bound_steps(
+            point.z, point.nearness, point.fixed, d.aim, d.step, d.dz
+        )
         share = max(_TO_BOUNDARY, 1.0 - mu)
         d.primal_length, d.dual_length = share / max(share, primal), share / max(share, dual)

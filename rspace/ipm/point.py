@@ -9,7 +9,6 @@ from rspace.ipm.problem import PINNED, Problem, Start
 from rspace.ipm.record import Stopwatch
 from rspace_kernels import vectors
 from rspace_kernels.jit import Floats
-from rspace_kernels.vectors import FAR, NARROW, PRESENT
 
 #: The duality gap may be this many tolerances of the cost. The scaled test alone is too loose
 #: when the optimal cost is small beside its largest slope.
@@ -37,12 +36,9 @@ class Point:
         self.problem, self.watch = problem, watch
         self.w, self.y, self.z, self.weight, mu = start
         n, m = len(self.w), len(self.y)
-        self.fixed = (problem.bounds[1] - problem.bounds[0] <= NARROW).nonzero()[0]
-        self.bounds = problem.bounds.copy()
-        self.bounds[0, self.fixed], self.bounds[1, self.fixed] = -FAR, FAR
-        self.bound_count = max(1, int(np.count_nonzero(abs(self.bounds) < PRESENT)))
-        self._pinning = np.zeros(n)
-        self._pinning[self.fixed] = PINNED
+        self.bounds, self._pinning = np.empty((2, n)), np.empty(n)
+        present = vectors.release(problem.bounds, PINNED, self.bounds, self._pinning)
+        self.fixed, self.bound_count = self._pinning.nonzero()[0], max(1, present)
         self.c, self.trial_c, self.trial_w = np.empty(m), np.empty(m), np.empty(n)
         self.cost_gradient, self.gradient = np.zeros(n), np.empty(n)
         self.nearness, self.sigma = np.empty((2, n)), np.empty(n)
@@ -68,10 +64,11 @@ class Point:
         self.watch.lap("other")
         self.problem.linearize(self.w, self.y, self.weight, self.cost_gradient, self.gradient)
         self.watch.lap("derivatives")
-        dual, z_size, self.gap, self._largest, self._least = vectors.measure(
-            self.bounds, self._pinning, self.w, self.gradient, mu, self.z, self.nearness, self.sigma
+        dual, y_size, z_size, self.gap, self._largest, self._least = vectors.measure(
+            *(self.bounds, self._pinning, self.w, self.y, self.gradient),
+            *(mu, self.z, self.nearness, self.sigma),
         )
-        mean_size = (z_size + vectors.norms(self.y)[0]) / (self.bound_count + len(self.y))
+        mean_size = (z_size + y_size) / (self.bound_count + len(self.y))
         self._gap_scale = max(1.0, z_size / self.bound_count / _LARGE_MULTIPLIERS)
         self.dual = dual / max(1.0, mean_size / _LARGE_MULTIPLIERS)
         self.complementarity = self._largest / self._gap_scale

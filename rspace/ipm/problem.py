@@ -2,7 +2,10 @@
 
 from typing import NamedTuple, Protocol
 
-from rspace_kernels.jit import Floats
+import numpy as np
+
+from rspace_kernels.jit import Flags, Floats
+from rspace_kernels.vectors import NARROW
 
 
 class Problem(Protocol):
@@ -64,6 +67,16 @@ class KKTSystem(Protocol):
 PINNED = 1e40
 
 
+def is_fixed(bounds: Floats) -> Flags:
+    """Tell which variables have bounds so close together that they fix them."""
+    return bounds[1] - bounds[0] <= NARROW
+
+
+def trial_vector(size: int) -> Floats:
+    """Return entries with no pattern, to try a factorization on. Every run gets the same ones."""
+    return np.sin(np.arange(1.0, size + 1) ** 2)
+
+
 class Start(NamedTuple):
     """A point strictly inside its bounds. The multipliers belong to `weight` times the cost."""
 
@@ -74,4 +87,4 @@ class Start(NamedTuple):
     mu: float
 
     def copy(self) -> "Start":
-        return self._replace(w=self.w.copy(), y=self.y.copy(), z=self.z.copy())
+        return Start(self.w.copy(), self.y.copy(), self.z.copy(), self.weight, self.mu)

@@ -21,6 +21,7 @@ PHASES = (
     "projection",
     "other",
 )
+_NO_TIME = dict.fromkeys(PHASES, 0.0)
 
 
 class Status(StrEnum):
@@ -55,12 +56,14 @@ class Iteration(NamedTuple):
 class Stopwatch:
     """Charges every moment of a solve to one phase. It stands still while kernels compile."""
 
+    detailed = True
+
     def __init__(self) -> None:
         self.restart()
 
     def restart(self) -> None:
         self.started = self._last = perf_counter() - COMPILING.seconds
-        self._spent = dict.fromkeys(PHASES, 0.0)
+        self._spent = _NO_TIME.copy()
 
     def lap(self, phase: str) -> None:
         """Charge the time since the previous lap to `phase`."""
@@ -71,9 +74,18 @@ class Stopwatch:
     def collect(self) -> tuple[float, ...]:
         """Return the times by phase since the previous call."""
         self.lap("other")
-        spent, self._spent = self._spent, dict.fromkeys(PHASES, 0.0)
+        spent, self._spent = self._spent, _NO_TIME.copy()
         return tuple(spent.values())
 
     @property
     def elapsed(self) -> float:
         return perf_counter() - COMPILING.seconds - self.started
+
+
+class Clock(Stopwatch):
+    """Keeps the whole time only, and asks for no records. They are an eighth of a small solve."""
+
+    detailed = False
+
+    def lap(self, phase: str) -> None:
+        pass

@@ -35,9 +35,8 @@ class Refiner:
     def refine(self, rhs: Floats, x: Floats, tolerance: float) -> int:
         """Improve x, to a residual of `tolerance` if that can be had. Return the steps taken."""
         residual = self._residual  # K x - rhs
-        rhs[self._fixed] = 0.0
-        self._multiply(x, residual)
-        _, largest = vectors.accumulate(residual, -1.0, rhs)
+        self._kkt.multiply(x, residual)
+        largest = vectors.misfit(residual, rhs, self._fixed)
         squares: list[float] = []
         slow = 0
         while largest > tolerance and len(squares) < _MOST_STEPS and slow < 2:
@@ -45,7 +44,8 @@ class Refiner:
                 self._basis.append((np.empty_like(x), np.empty_like(x)))
             direction, image = self._basis[len(squares)]
             self.solve_roughly(residual, direction)
-            self._multiply(direction, image)
+            self._kkt.multiply(direction, image)
+            image[self._fixed] = 0.0
             for (earlier, its_image), square in zip(self._basis, squares, strict=False):
                 share = -vectors.dot(image, its_image) / square
                 vectors.accumulate(image, share, its_image)
@@ -59,7 +59,3 @@ class Refiner:
             slow = slow + 1 if largest > 0.9 * before else 0
         self.residual = largest
         return len(squares)
-
-    def _multiply(self, x: Floats, out: Floats) -> None:
-        self._kkt.multiply(x, out)
-        out[self._fixed] = 0.0

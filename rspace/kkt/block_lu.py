@@ -1,18 +1,17 @@
 """The refactorized sparse LU of G_x, with a pivoting fallback."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
+from rspace.ipm.problem import trial_vector
+from rspace.kkt.null_space import Sparse, factorize_lu
 from rspace.kkt.pattern import Pattern
 from rspace_kernels import lu
 from rspace_kernels.jit import Flags, Floats, Ints
 from rspace_kernels.model import Derivatives
 from rspace_kernels.simd import aligned
-
-if TYPE_CHECKING:
-    from scipy.sparse import csc_array
 
 #: Static pivots are given up when a trial solve has a larger backward error.
 _BACKWARD_ERROR = 1e-12
@@ -34,7 +33,7 @@ class BlockLU:
         self.pivoted: PivotedLU | None = None
         self._scratch = aligned(8 * nodes), np.empty(nodes, np.uint32)
         self._work = np.empty(2 * nodes)
-        self._trial = np.zeros(2 * nodes), np.sin(np.arange(1.0, 2 * nodes + 1) ** 2)
+        self._trial = np.zeros(2 * nodes), trial_vector(2 * nodes)
 
     def assemble(self, ends: Ints, derivatives: Derivatives) -> None:
         """Write `blocks` from the derivatives of the AC model."""
@@ -47,12 +46,11 @@ class BlockLU:
         lu.factorize(*graph, self.held, self.blocks, self.factor, *self._scratch)
         if self._try_solve():
             return True
-        if not np.isfinite(self.blocks).all():
+        matrix, free = self.matrix(), np.flatnonzero(~self.held)
+        finite = np.isfinite(self.blocks).all()
+        if not finite or (factor := factorize_lu(matrix[free][:, free])) is None:
             return False
-        try:
-            self.pivoted = PivotedLU(self.matrix(), self.held)
-        except RuntimeError:  # SuperLU met an exact zero
-            return False
+        self.pivoted = PivotedLU(matrix, self.held, factor)
         self._try_solve()
         return math.isfinite(self.error)
 
@@ -64,7 +62,7 @@ class BlockLU:
         """Given p[held] and r[free], write p[free] and r[held] so that G' p = r."""
         self._complete(1, p, r)
 
-    def matrix(self) -> "csc_array":
+    def matrix(self) -> Sparse:
         """Return all of G."""
         low, high = self.pattern.low, self.pattern.high
         own = np.arange(len(self.pattern.rank))
@@ -89,11 +87,9 @@ class BlockLU:
 class PivotedLU:
     """SuperLU with partial pivoting, for G_x whose static pivots fail."""
 
-    def __init__(self, matrix: "csc_array", held: Flags) -> None:
-        from scipy.sparse.linalg import splu
-
+    def __init__(self, matrix: Sparse, held: Flags, factor: Any) -> None:
         self._sides, self._held, self._free = (matrix, matrix.T), held, np.flatnonzero(~held)
-        self._factor = splu(matrix[self._free][:, self._free].tocsc())
+        self._factor = factor
 
     def complete(self, side: int, p: Floats, r: Floats) -> None:
         """As `BlockLU.solve`, or its transpose if `side` is 1. p and r may have many columns."""
@@ -103,7 +99,7 @@ class PivotedLU:
         r[self._held] = (matrix @ p)[self._held]
 
 
-def block_matrix(rows: Ints, columns: Ints, blocks: Floats) -> "csc_array":
+def block_matrix(rows: Ints, columns: Ints, blocks: Floats) -> Sparse:
     """Sum blocks (k, 2, 2) at the given nodes into a sparse matrix. Every node must appear."""
     from scipy.sparse import coo_array
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rspace.ipm.problem import is_fixed
 from rspace_kernels.jit import Flags, Floats, Ints
 from rspace_kernels.model import Units
-from rspace_kernels.vectors import NARROW
 
 
 class Split(NamedTuple):
@@ -50,7 +50,7 @@ def split_variables(units: Units, bounds: Floats, island: Ints, slacks: Ints) ->
     """
     starts, rows = units[0].astype(np.intp), units[1].astype(np.intp)
     voltages, entries = 2 * len(island), np.diff(starts)
-    fixed = bounds[1] - bounds[0] <= NARROW
+    fixed = is_fixed(bounds)
     adjustable = ~fixed[voltages : voltages + len(entries)]
     row_of = np.where(adjustable & (entries == 1), rows[starts[:-1]], -1)
     supplied = np.bincount(row_of[row_of >= 0], minlength=voltages) > 0

@@ -5,11 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from rspace.kkt.block_lu import BlockLU
-from rspace.kkt.split import Flags, split_variables
 from rspace.opf.network import Network
 from rspace.opf.wiring import Wiring
 from rspace_kernels.elements import LIMIT_F
-from rspace_kernels.jit import Floats, Ints
+from rspace_kernels.jit import Flags, Floats, Ints
 from rspace_kernels.slopes import flow_slopes
 
 #: A balance row adds terms as large as the admittances at its node, each with its rounding.
@@ -78,7 +77,7 @@ class PowerBalance:
 
 def power_balance(network: Network, make_lu: MakeLU = FlowLU) -> PowerBalance:
     """Return the AC model's state equation. Of a held row's units, the widest is the state."""
-    split = split_variables(network.units, network.bounds, network.wiring.island, network.slacks)
+    split = network.split()
     lower, upper = network.bounds[:, network.unit_slice]
     units = np.flatnonzero((split.row_of >= 0) & split.held[split.row_of])
     units = units[np.argsort((lower - upper)[units], kind="stable")]

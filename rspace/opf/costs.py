@@ -65,9 +65,9 @@ def split_costs(bounds: Floats, priced: list[tuple[Ints, Floats]], base: float) 
     )
 
 
-def overcharge(split: Split, units: Floats, outputs: Floats) -> float:
+def overcharge(split: Split, units: Floats) -> float:
     """Return what the units cost beyond their outputs, for filling segments out of order."""
-    later = slice(len(outputs), None)
+    outputs, later = np.bincount(split.owner, units), slice(len(split.last), None)
     owner = split.owner[later]
     early = units[later] - (outputs[owner] - split.begins).clip(0.0, split.bounds[1, later])
     return float(early @ (split.cost[later, 1] - split.cost[owner, 1]))

@@ -1,16 +1,17 @@
 """A case as the kernels see it. Nothing here changes after it is built."""
 
-from functools import cached_property
-
 import numpy as np
 
-from rspace.case.columns import Bus, BusType, Gen
+from rspace.case.columns import Bus, BusType
 from rspace.case.tables import Case
+from rspace.ipm.problem import is_fixed
 from rspace.kkt.pattern import Pattern
+from rspace.kkt.split import Split, split_variables
 from rspace.opf.supplies import Supplies
 from rspace.opf.wiring import Wiring
 from rspace_kernels.jit import Floats, Ints
-from rspace_kernels.vectors import FAR, NARROW
+from rspace_kernels.readout import add_loads
+from rspace_kernels.vectors import FAR
 
 #: The file's reference bus stays the slack if it is at least this good beside the best one.
 _GOOD_ENOUGH = 0.3
@@ -26,6 +27,7 @@ class Network:
     references (islands,): the node whose angle the file fixes. The model pins the slack's angle
         at 0 instead, and results are shifted back. An island with several references (`anchored`)
         has them all pinned at the file's angles.
+    sites: the buses in service; see `rspace_kernels.readout`.
     capacity (islands,): the most active power that each island's units could supply.
     remarks: what the user should be warned of.
     """
@@ -44,9 +46,10 @@ class Network:
             *(supplies.starts.astype(np.uint32), rows.astype(np.uint32)),
             *(supplies.coefficients, supplies.split.cost),
         )
-        self.softness, flow_rows = np.zeros(self.rows), wiring.grid[0][:, 2].astype(np.intp)
-        self.softness[flow_rows] = self.softness[flow_rows + 1] = _SOFT * wiring.natural[0] ** 2
-        self.softness[:2] = 0.0  # where the branches without a rating wrote
+        flow_rows, self.softness = wiring.grid[0][:, 2], np.zeros(self.rows)
+        rated = flow_rows.nonzero()[0]
+        soft, from_rows = _SOFT * wiring.natural[0].take(rated) ** 2, flow_rows.take(rated)
+        self.softness[from_rows] = self.softness[from_rows + 1] = soft
         self.couplings = self._couple(rows)
         on = self.row_of >= 0
         self._demand = np.empty(self.voltages)
@@ -58,25 +61,23 @@ class Network:
         self.bounds = np.hstack([(lower, upper), supplies.split.bounds, wiring.limit_bounds])
         self.remarks = [self._envelope_remark()] if supplies.split.not_convex else []
         self._pin_angles(rows)
+        self.fixed = is_fixed(self.bounds)
+        references = self.references.take(wiring.island.take(wiring.nodes_of_buses))
+        reference_rows = wiring.buses.take(wiring.pattern.order.take(references))
+        self.sites = np.array([wiring.buses, wiring.nodes_of_buses, reference_rows, references])
         most = (-supplies.coefficients * supplies.split.bounds[:, supplies.unit_of]).max(axis=0)
         capacity = np.bincount(wiring.island, np.bincount(rows, most, self.voltages)[0::2])
-        self.capacity = capacity[: wiring.islands]
-
-    @cached_property
-    def fixed(self) -> Ints:
-        return np.flatnonzero(self.bounds[1] - self.bounds[0] <= NARROW)
-
-    @cached_property
-    def file_limits(self) -> tuple[Floats, Floats, Floats]:
-        """Return the tables' own GS and -BS, limits of vm, and limits of pg followed by qg."""
-        bus, gen = self.case.bus.T, self.case.gen.take(self.supplies.gens, 0).T
-        powers = gen[[Gen.PMIN, Gen.QMIN, Gen.PMAX, Gen.QMAX]].reshape(2, -1)
-        shunts = np.array([bus[Bus.GS], -bus[Bus.BS]])
-        return shunts, bus[[Bus.VMIN, Bus.VMAX]].take(self.wiring.buses, 1), powers
+        self.capacity: Floats = capacity[: wiring.islands].astype(np.float64)
 
     def load(self, pd: Floats, qd: Floats) -> Floats:
         """Return the constant terms of the balance rows, for loads in MW and MVAr."""
-        return self.wiring.by_node(pd, qd) / self.case.base_mva + self._demand
+        load = self._demand.copy()
+        add_loads(self.sites, pd, qd, float(self.case.base_mva), load)
+        return load
+
+    def split(self) -> Split:
+        """Divide the variables into states and controls."""
+        return split_variables(self.units, self.bounds, self.wiring.island, self.slacks)
 
     def bus_number(self, node: int) -> str:
         row = self.wiring.buses[self.wiring.pattern.order[node]]

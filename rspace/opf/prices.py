@@ -12,7 +12,6 @@ from rspace.kkt.block_lu import BlockLU
 from rspace.opf.answer import Answer
 from rspace.opf.model import ACModel
 from rspace_kernels.jit import Floats
-from rspace_kernels.vectors import NARROW
 
 
 class PriceParts(NamedTuple):
@@ -36,8 +35,7 @@ def split_prices(answer: Answer, reference: float | None) -> PriceParts:
             raise InputError(f"{network.case.name}: bus {reference} is out of service")
         references[wiring.island[node]] = node
 
-    lower, upper = network.bounds[:, network.unit_slice]
-    rows = network.units[1][(upper - lower > NARROW)[network.supplies.unit_of]]
+    rows = network.units[1][~network.fixed[network.unit_slice][network.supplies.unit_of]]
     held = np.repeat(wiring.island >= wiring.islands, 2)
     held[rows[rows % 2 == 1]] = held[2 * references] = True
     supported = np.bincount(wiring.island, held[1::2])[: wiring.islands] > 0
@@ -60,5 +58,6 @@ def split_prices(answer: Answer, reference: float | None) -> PriceParts:
         wiring.island[wiring.nodes_of_buses]
     ]
     energy = prices[own]
-    loss = energy * answer.by_bus(delivery[0::2] - 1.0)
+    loss = np.zeros(len(prices))
+    loss[wiring.buses] = energy[wiring.buses] * (delivery[2 * wiring.nodes_of_buses] - 1.0)
     return PriceParts(energy, loss, prices - energy - loss, network.case.bus[own, Bus.BUS_I])

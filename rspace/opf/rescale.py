@@ -9,7 +9,6 @@ from rspace.ipm.monitor import Monitor
 from rspace.ipm.record import Status
 from rspace.ipm.start import warm_start
 from rspace.opf.methods import Method
-from rspace_kernels.vectors import NARROW
 
 #: A weighted cost below this size may have been lost in the tolerance.
 _SMALL = 1e-2
@@ -24,8 +23,7 @@ def rescaled(method: Method, monitor: Monitor, solution: Solution) -> Solution:
         size = weight * max(1.0, abs(cost))
         if size >= _SMALL:
             break
-        free = model.bounds[1] - model.bounds[0] > NARROW
-        dual = abs(gradient - z[0] + z[1])[free].max(initial=0.0)
+        dual = abs(gradient - z[0] + z[1])[~model.network.fixed].max(initial=0.0)
         if status == Status.OPTIMAL and dual <= options.tol * size / _SMALL:
             break
         if (limit := monitor.exhausted()) is not None:

@@ -84,7 +84,7 @@ class Sensitivities:
             return size, rows, angles + 1, ones, 1.0
         if of == "lmp":
             return size, rows, self._variables + angles, ones, 1 / (self._weight * case.base_mva)
-        references = 2 * network.references[wiring.island[wiring.nodes_of_buses]]
+        references = 2 * network.sites[3]
         entries, signs = np.append(angles, references), np.append(ones, -ones)
         return size, np.tile(rows, 2), entries, signs, math.degrees(1.0)
 

@@ -5,6 +5,7 @@ import numpy as np
 from rspace.case.columns import Branch
 from rspace.opf.network import Network, listed
 from rspace_kernels.jit import Floats
+from rspace_kernels.readout import exceeds
 
 _MARGIN = 1e-7  # per unit
 
@@ -15,10 +16,10 @@ def find_shortage(network: Network, load: Floats) -> str | None:
     This is a proof, so it skips islands in which a negative resistance could make power.
     """
     wiring, count = network.wiring, network.wiring.islands
-    demand = np.bincount(wiring.island, load[0::2])[:count]
-    short = (demand > network.capacity + _MARGIN).nonzero()[0]
-    if not len(short):
+    demand = np.zeros(count)
+    if not exceeds(wiring.island, load, network.capacity, demand):
         return None
+    short = np.flatnonzero(demand > network.capacity + _MARGIN)
     lower, upper = network.bounds[:, 1 : network.voltages : 2]
     conductance = wiring.grid[3][0::2]
     least = np.bincount(wiring.island, conductance * np.where(conductance > 0, lower**2, upper**2))

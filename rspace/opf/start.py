@@ -11,7 +11,7 @@ from rspace.opf.network import Network
 from rspace.opf.wiring import Wiring
 from rspace_kernels.jit import Floats
 from rspace_kernels.laplacian import solve_laplacian
-from rspace_kernels.vectors import NARROW, PRESENT
+from rspace_kernels.vectors import PRESENT, push_inside
 
 
 def smooth_start(model: ACModel) -> Start:
@@ -89,15 +89,13 @@ def cost_slopes(network: Network, w: Floats) -> Floats:
 
 def cost_weight(network: Network, w: Floats) -> float:
     """Return the factor that makes the steepest cost of an adjustable unit 1."""
-    lower, upper = network.bounds[:, network.unit_slice]
-    steepest = abs(cost_slopes(network, w)[upper - lower > NARROW]).max(initial=0.0)
+    steepest = abs(cost_slopes(network, w)[~network.fixed[network.unit_slice]]).max(initial=0.0)
     return 1.0 / steepest if steepest > 1e-8 else 1.0
 
 
 def _finish(model: ACModel, w: Floats, push: float) -> Start:
-    slacks = model.network.unit_slice.stop
-    cold_start(model, w, 1.0, push)
-    w[slacks:] = 0.0
+    push_inside(model.bounds, push, w, np.empty_like(model.bounds))
+    w[model.network.unit_slice.stop :] = 0.0
     fill_slacks(model, w)
     return cold_start(model, w, cost_weight(model.network, w), push)
 

@@ -1,5 +1,6 @@
 """Solve the model, check the answer against the file, and put the outcome in words."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from rspace.ipm.record import Status
 from rspace.opf.answer import Answer
 from rspace.opf.attempts import solve_model
 from rspace.opf.methods import Method
+from rspace.opf.readout import Readout
 from rspace.opf.rescale import rescaled
 from rspace.opf.shortage import find_shortage
 from rspace.opf.start import case_point
@@ -37,23 +39,23 @@ class Verdict(NamedTuple):
 
 
 def reach_verdict(
-    method: Method, monitor: Monitor, pd: Floats, qd: Floats, warm: Start | None
+    method: Method, readout: Readout, monitor: Monitor, pd: Floats, qd: Floats, warm: Start | None
 ) -> Verdict:
     network, tol = method.model.network, monitor.options.tol
     if (shortage := find_shortage(network, method.model.load)) is not None:
         w, y = case_point(network, network.case), np.zeros(network.rows)
         unsolved = Solution(Status.INFEASIBLE, w, y, 0 * network.bounds, 0 * w, 1.0, np.nan, np.inf)
-        return Verdict(Status.INFEASIBLE, shortage, Answer(network, pd, qd, unsolved))
+        return Verdict(Status.INFEASIBLE, shortage, Answer(readout, pd, qd, unsolved))
     solution, diagnosis = solve_model(method, monitor, warm)
     solution = rescaled(method, monitor, solution)
-    answer, status = Answer(network, pd, qd, solution), solution.status
+    answer, status = Answer(readout, pd, qd, solution), solution.status
     if status == Status.INFEASIBLE:
         return Verdict(status, diagnosis, answer)
     mismatch, violation, _ = answer.audit
     state = (
         f"The power mismatch is {mismatch:.1e} p.u. and the limit violation {violation:.1e} p.u."
     )
-    worst = float(np.maximum(mismatch, violation)) / _AUDIT_TOLERANCES
+    worst = (violation if math.isnan(violation) else max(mismatch, violation)) / _AUDIT_TOLERANCES
     if status in (Status.OPTIMAL, Status.ACCEPTABLE) and not worst <= tol:
         status = Status.ACCEPTABLE if worst <= ACCEPTABLE * tol else Status.FAILED
     error = max(worst, solution.error)

@@ -11,7 +11,7 @@ from rspace.opf.model import ACModel
 from rspace.opf.start import case_point, cost_slopes, cost_weight, fill_slacks
 
 #: Smaller suits changes of a percent better, and larger those of ten.
-_BARRIER = 1e-6
+_BARRIER = 3e-7
 
 
 def check_warm_start(case: Case, solved: Case) -> None:

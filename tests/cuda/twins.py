@@ -7,7 +7,6 @@ import numpy as np
 from rspace.cuda.model import CudaModel
 from rspace.cuda.reduced import CudaReducedSystem
 from rspace.kkt.reduced_cpu import CpuReducedSystem
-from rspace.kkt.split import split_variables
 from tests.networks import newton_system
 
 
@@ -21,7 +20,7 @@ def twins(case, seed=0, batch_size=None):
     cost = model.evaluate(point.w, c)
     model.linearize(point.w, point.y, point.weight, cost_gradient, gradient)
     twin.values = SimpleNamespace(cost=cost, c=c, cost_gradient=cost_gradient, gradient=gradient)
-    split = split_variables(network.units, network.bounds, network.wiring.island, network.slacks)
+    split = network.split()
     twin.cpu = CpuReducedSystem(twin.model.structure, split, twin.watch, threads=1)
     twin.cuda = CudaReducedSystem(model, split, twin.watch, batch_size)
     twin.delta_c = np.where(np.arange(model.rows) < network.voltages, 0.0, 1e-10)

@@ -9,7 +9,7 @@ from typing import Any
 from numba import cuda
 from numba.cuda.core import config
 
-from rspace_kernels.jit import _imports_digest, element
+from rspace_kernels.jit import element, imports_digest
 
 Body = Callable[..., None]
 Shape = tuple[int, ...]
@@ -29,7 +29,7 @@ class Kernel:
         self.body, self.name = body, body.__name__
         # The cache's key has a pickle of the body, which is stable only if it goes by name.
         body.__qualname__ += ".body"
-        entry.__qualname__ = f"{self.name}_{_imports_digest(body.__module__)}"
+        entry.__qualname__ = f"{self.name}_{imports_digest(body.__module__)}"
         self.dispatcher = cuda.jit(**OPTIONS)(entry)
 
     def launch(self, grid: Shape, block: Shape, *args: Any) -> None:
