@@ -93,7 +93,8 @@ def tasks(
     batch_sizes: Sequence[int | None],
     **effort: Any,
 ) -> Iterator[Task]:
-    for case, method, count in product(cases, methods, workers):
+    # The two sides of each ratio run one after the other, since a machine's speed drifts.
+    for case, count, method in product(cases, workers, methods):
         for key in solves.variants(method, device, batch_sizes):
             yield Task("throughput", measure, {"case": case, **key, "workers": count}, effort)
 
@@ -108,9 +109,9 @@ EXPERIMENT = Experiment(
         "samples": None,
         "device": "cpu",
         "batch_sizes": [None],
-        "repeats": 1,
+        "repeats": 3,
     },
-    quick={"cases": ["case14"], "workers": [1], "samples": 10},
+    quick={"cases": ["case14"], "workers": [1], "samples": 10, "repeats": 1},
     methods=[*solves.METHODS, *PEERS],
 )
 

@@ -20,14 +20,13 @@ from rspace.case.solved import copy_case
 from rspace.case.tables import Case
 from rspace.errors import InputError, RspaceWarning
 from rspace.ipm.monitor import Callback, Monitor, as_listeners
-from rspace.ipm.problem import Start
 from rspace.ipm.record import Stopwatch
 from rspace.kkt.pattern import Pattern
 from rspace.opf.methods import Method, cpu_method
 from rspace.opf.network import Network
 from rspace.opf.readout import Readout
 from rspace.opf.verdict import reach_verdict
-from rspace.opf.warm import check_warm_start, start_from
+from rspace.opf.warm import WarmStart
 from rspace.options import Options
 from rspace.result import Result
 from rspace.trace import TraceWriter
@@ -65,7 +64,7 @@ class Solver:
         self._watch = self._Watch()
         self._warned: set[str] = set()
         self._method, self._readout = self._prepare(loaded, None)
-        self._last_warm: tuple[Result, Method, Start] | None = None
+        self._last_warm: tuple[Result, Network, WarmStart] | None = None
 
     def solve(
         self,
@@ -100,8 +99,8 @@ class Solver:
             method, readout = self._prepare(load_case(case), readout.network.wiring.pattern)
         network = readout.network
         loads = _loads(network, "pd", pd), _loads(network, "qd", qd)
-        method.model.load = network.load(*loads)
-        warm = None if warm_start is None else self._warm(method, warm_start)
+        method.model.load = load = network.load(*loads)
+        warm = None if warm_start is None else self._warm(network, warm_start).start(load)
         with ExitStack() as stack:
             if trace is not None:
                 traced = replace(network.case, bus=network.case.bus.copy())
@@ -138,20 +137,18 @@ class Solver:
         make_method = _gpu_method if self._options.device == "cuda" else cpu_method
         return make_method(network, self._options, self._watch), Readout(network)
 
-    def _warm(self, method: Method, source: Result | Source) -> Start | None:
-        if self._last_warm and self._last_warm[0] is source and self._last_warm[1] is method:
+    def _warm(self, network: Network, source: Result | Source) -> WarmStart:
+        if self._last_warm and self._last_warm[0] is source and self._last_warm[1] is network:
             return self._last_warm[2]
+        self._last_warm = None
         try:
             solved = source._solved() if isinstance(source, Result) else load_case(source)
         except InputError as error:
             raise InputError(f"warm_start must be a result, or its case or file: {error}") from None
-        check_warm_start(method.model.network.case, solved)
-        with np.errstate(invalid="ignore", over="ignore"):
-            start = start_from(method.model, solved)
-        if not all(np.isfinite(part).all() for part in (start.w, start.y, start.z)):
-            return None
-        self._last_warm = (source, method, start) if isinstance(source, Result) else None
-        return start
+        warm = WarmStart(network, solved)
+        if isinstance(source, Result):  # anything else may change before the next call
+            self._last_warm = source, network, warm
+        return warm
 
 
 def _gpu_method(network: Network, options: Options, watch: Stopwatch) -> Method:

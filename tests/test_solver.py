@@ -80,6 +80,18 @@ def test_a_warm_start_saves_iterations(case, name, method):
     assert_same_bits(solver.solve(pd=pd, warm_start=base), warm)
 
 
+def test_a_warm_start_predicts_the_solution_to_first_order():
+    solver = rspace.Solver(random_case(1, 20), tol=1e-10)
+    base = solver.solve()
+    change = base.case.bus[:, Bus.PD] * np.random.default_rng(0).uniform(-1, 1, len(base.vm))
+    unmoved = rspace.Solver(base.case, max_iter=0)
+    for size in (0.1, 0.01):
+        pd = base.case.bus[:, Bus.PD] + size * change
+        exact, predicted = solver.solve(pd=pd).pg, unmoved.solve(pd=pd, warm_start=base).pg
+        # What is left is of second order, so its share of the move falls with the move.
+        assert abs(predicted - exact).max() < size * abs(base.pg - exact).max()
+
+
 @pytest.mark.parametrize("suffix", [".m", ".mat", ".json", ".h5", ".csv"])
 def test_a_saved_result_is_as_good_a_start(case, suffix, tmp_path):
     base, path = rspace.solve(case), tmp_path / f"base{suffix}"

@@ -107,7 +107,7 @@ class _Worker:
 def _spawn() -> subprocess.Popen[bytes]:
     environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
     environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
-    return subprocess.Popen(
+    process = subprocess.Popen(
         [sys.executable, "-P", "-m", "rspace.batch.worker"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -116,3 +116,9 @@ def _spawn() -> subprocess.Popen[bytes]:
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
+    if sys.platform == "linux" and process.stdout is not None:
+        import fcntl
+
+        with suppress(OSError):  # a wider pipe only saves switches between the processes
+            fcntl.fcntl(process.stdout, fcntl.F_SETPIPE_SZ, 1 << 20)
+    return process

@@ -1,5 +1,7 @@
 """Newton steps: inertia correction, right-hand sides and step lengths."""
 
+from functools import cached_property
+
 import numpy as np
 
 from rspace.ipm.point import Point, Trial
@@ -31,7 +33,7 @@ class Newton:
     def __init__(self, point: Point, kkt: KKTSystem, tol: float) -> None:
         self.point, self.kkt, self._tol = point, kkt, tol
         n, m = len(point.w), len(point.y)
-        self.direction, self._spare = _Direction(n, m), _Direction(n, m)
+        self.direction = _Direction(n, m)
         self._delta_c = np.maximum(point.problem.softness, DELTA_C)
         self._delta_c[: kkt.exact_rows] = 0.0
         self.refiner = Refiner(kkt, point.fixed, n + m)
@@ -39,6 +41,10 @@ class Newton:
         self.refinements = self._shifts_in_a_row = 0
         self._trusted = False  # the last solution that was checked needed no refinement, by far
         self._last_error = 0.0
+
+    @cached_property
+    def _spare(self) -> _Direction:
+        return _Direction(len(self.point.w), len(self.point.y))
 
     def factorize(self) -> bool:
         """Use the least shift that gives the right inertia (Waechter and Biegler, algorithm IC)."""

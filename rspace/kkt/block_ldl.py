@@ -19,6 +19,7 @@ class BlockLDL:
         self._factors = aligned(16 * pattern.slots), aligned(4 * nodes)
         self._scratch = [(np.empty(nodes, np.uint32), aligned(32)) for _ in range(2)]
         self._all, self._shared = np.arange(nodes, dtype=np.uint32), np.zeros(nodes, np.bool_)
+        self._lower = *pattern.columns, *self._factors
         self._halves: Halves | None = None
         if pattern.slots >= _WORTH_HALVING[0]:
             self._halves = Halves(pattern, threads)
@@ -26,26 +27,25 @@ class BlockLDL:
 
     def factorize(self, blocks: Floats) -> int | None:
         """Return the number of negative eigenvalues, or None at a pivot that is 0 or not finite."""
-        pattern, halves = self._pattern, self._halves
-        matrix = pattern.columns, pattern.by_row, pattern.edges, blocks, ldl.PIVOT_WEIGHTS
-
-        def run(chosen: Ints, stages: int, thread: int = 0) -> int:
-            return ldl.factorize(
-                *matrix, *self._factors, self._shared, chosen, stages, *self._scratch[thread]
-            )
-
-        if halves is None:
-            counts = [run(self._all, GATHER | FINISH)]
-        else:
-            counts = [*halves.run(lambda k: run(halves.parts[k], GATHER | FINISH, k))]
-            if min(counts) >= 0:
-                halves.run(lambda k: run(halves.path[k::2].copy(), GATHER, k))
-                counts.append(run(halves.path, FINISH))
+        if (halves := self._halves) is None:
+            count = self._run(blocks, self._all, GATHER | FINISH, 0)
+            return count if count >= 0 else None
+        counts = [*halves.run(lambda k: self._run(blocks, halves.parts[k], GATHER | FINISH, k))]
+        if min(counts) >= 0:
+            halves.run(lambda k: self._run(blocks, halves.path[k::2].copy(), GATHER, k))
+            counts.append(self._run(blocks, halves.path, FINISH, 0))
         return sum(counts) if min(counts) >= 0 else None
+
+    def _run(self, blocks: Floats, chosen: Ints, stages: int, thread: int) -> int:
+        pattern, (factor, inverse) = self._pattern, self._factors
+        matrix = pattern.columns, pattern.by_row, pattern.edges, blocks, ldl.PIVOT_WEIGHTS
+        return ldl.factorize(
+            *matrix, factor, inverse, self._shared, chosen, stages, *self._scratch[thread]
+        )
 
     def solve(self, x: Floats) -> None:
         """Overwrite the right-hand side x (4N,) with the solution."""
-        factor, halves = (*self._pattern.columns, *self._factors), self._halves
+        factor, halves = self._lower, self._halves
         if halves is None or self._pattern.slots < _WORTH_HALVING[1]:
             ldl.solve(*factor, self._all, FORWARD | BACKWARD, x)
             return

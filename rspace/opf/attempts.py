@@ -38,7 +38,7 @@ def solve_model(method: Method, monitor: Monitor, warm: Start | None) -> tuple[S
         return None
 
     if warm is not None:
-        last = method.run(warm.copy(), monitor, options.barrier, going_badly)
+        last = method.run(warm, monitor, options.barrier, going_badly)
         if last.status not in (*_UNSOLVED, Status.ACCEPTABLE):
             return last, ""
         if end := stopped(last, "the warm start went badly, so a cold one follows"):

@@ -6,9 +6,14 @@ from rspace.case.columns import Branch, Bus, Gen
 from rspace.case.tables import Case
 from rspace.errors import InputError
 from rspace.ipm.problem import Start
+from rspace.ipm.record import Clock
 from rspace.ipm.start import warm_start
+from rspace.ipm.tangent import Tangent
+from rspace.kkt.full import FullSystem
 from rspace.opf.model import ACModel
+from rspace.opf.network import Network
 from rspace.opf.start import case_point, cost_slopes, cost_weight, fill_slacks
+from rspace_kernels.jit import Floats
 
 #: Smaller suits changes of a percent better, and larger those of ten.
 _BARRIER = 3e-7
@@ -29,6 +34,23 @@ def check_warm_start(case: Case, solved: Case) -> None:
             f"the warm start {solved.name} has no prices or multipliers, so it is not the result "
             "of an optimal power flow; to use a case's own point, set start to 'case'"
         )
+
+
+class WarmStart:
+    """Starts from one solved case, for any loads. It has a model and factors of its own."""
+
+    def __init__(self, network: Network, solved: Case) -> None:
+        check_warm_start(network.case, solved)
+        model = ACModel(network)  # with no load, so that a solve's own is the whole shift
+        with np.errstate(invalid="ignore", over="ignore"):
+            start = start_from(model, solved)
+        self._tangent = None
+        if all(np.isfinite(part).all() for part in (start.w, start.y, start.z)):
+            self._tangent = Tangent(model, FullSystem(model.structure, Clock()), start)
+
+    def start(self, load: Floats) -> Start | None:
+        """Return None if the solved case has values that are not finite."""
+        return self._tangent.start(load) if self._tangent else None
 
 
 def start_from(model: ACModel, solved: Case) -> Start:
