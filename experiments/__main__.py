@@ -38,8 +38,7 @@ STEPS = [
     (methods, {"settings": ["paper"]}),
     (startup, {}),
     (redlin, {}),
-    (methods, {"cases": [case for case in CASES if case != "case13659pegase"]}),
-    (methods, {}),  # linred on that case may run to its time limit
+    (methods, {}),  # linred on the cases with most controls, which takes longest
 ]
 NAMES = {module: module.__name__.removeprefix("experiments.") for module, _ in STEPS}
 

@@ -33,7 +33,7 @@ FULL = {
     "device": "cpu",
     "batch_sizes": [None],
     "repeats": 5,
-    "time_limit": 600.0,
+    "time_limit": 3600.0,
 }
 QUICK = {"cases": ["case118"], "repeats": 1}
 _WARM_UP = "case118"

@@ -156,7 +156,7 @@ class Store:
             for name in sorted(block, key=lambda name: name == "status"):
                 if block[name].size:
                     self._file.seek(self._offsets[name] + start * block[name][:1].nbytes)
-                    self._file.write(np.ascontiguousarray(block[name]).data)
+                    self._file.write(block[name].tobytes())
                     self._file.flush()
 
     def counts(self) -> Counter[str]:
