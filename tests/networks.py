@@ -71,6 +71,13 @@ def _add_features(case, buses):
     case.dcline[0, DcLine.VF :] = [1, 1, -15, 15, -5, 5, -5, 5, 0.2, 0.03]
 
 
+def matrix_of(kkt, size):
+    matrix = np.empty((size, size))
+    for unit_vector, row in zip(np.eye(size), matrix, strict=True):
+        kkt.multiply(unit_vector, row)
+    return matrix
+
+
 def newton_system(case, seed):
     """Linearize a case at a random interior point.
 
@@ -90,11 +97,9 @@ def newton_system(case, seed):
     size = len(point.w) + len(point.y)
 
     def dense(delta_w, delta_c):
-        system, matrix = FullSystem(model.structure, watch), np.empty((size, size))
+        system = FullSystem(model.structure, watch)
         system.eliminate(point.sigma, delta_w, delta_c)
-        for unit_vector, row in zip(np.eye(size), matrix, strict=True):
-            system.multiply(unit_vector, row)
-        return matrix
+        return matrix_of(system, size)
 
     free = np.setdiff1d(np.arange(size), point.fixed)
     return SimpleNamespace(model=model, point=point, watch=watch, dense=dense, free=free)

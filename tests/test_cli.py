@@ -16,8 +16,8 @@ import rspace
 from rspace.cli import app
 from rspace.cli.guard import guard
 from rspace.options import Options
+from tests.support import INPUTS
 
-INPUTS = Path(__file__).parent / "inputs"
 SOLVE = ("solve", "case9", "--method", "full")
 
 

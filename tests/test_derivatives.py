@@ -10,7 +10,7 @@ from rspace.ipm.bound_rows import BoundRows
 from rspace.ipm.elastic import Elastic
 from rspace.ipm.problem import PINNED
 from rspace.kkt.full import FullSystem
-from tests.networks import newton_system, random_case
+from tests.networks import matrix_of, newton_system, random_case
 
 seeded = settings(derandomize=True, deadline=None, max_examples=20, phases=[Phase.generate])
 seeds, sizes = st.integers(0, 10**6), st.integers(3, 12)
@@ -34,13 +34,6 @@ def differences(problem, w, y, weight, h=1e-5):
         np.array([(a[k] - b[k]) / (2 * h) for a, b in zip(above, below, strict=True)]).T
         for k in (0, 1, 3)
     )
-
-
-def matrix_of(kkt, size):
-    matrix = np.empty((size, size))
-    for unit_vector, row in zip(np.eye(size), matrix, strict=True):
-        kkt.multiply(unit_vector, row)
-    return matrix
 
 
 def assert_consistent(problem, kkt, w, weight, rng):

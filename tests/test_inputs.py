@@ -1,8 +1,6 @@
 """Each sample file has MATPOWER's outcome, with every method."""
 
-import csv
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,10 +10,7 @@ from typer.testing import CliRunner
 import rspace
 from rspace.case.columns import Branch, Bus, DcLine, Gen
 from rspace.cli import app
-
-INPUTS = Path(__file__).parent / "inputs"
-with open(INPUTS / "expected.csv") as table:
-    EXPECTED = {row["file"]: row for row in csv.DictReader(table)}
+from tests.support import EXPECTED, INPUTS, every_method
 
 CAUSES = {
     "infeasible_load_exceeds_capacity.m": ("315 MW", "300 MW"),
@@ -47,8 +42,6 @@ NOT_UNIQUE = {
         "VG",
     },  # a lossless branch joins two reactive sources
 }
-
-every_method = pytest.mark.parametrize("method", ["full", "linred", "redlin"])
 
 
 @every_method

@@ -13,8 +13,8 @@ import rspace
 from rspace.case.columns import Branch, Bus, DcLine, Gen
 from rspace.cli import app
 from tests.networks import random_case
+from tests.support import INPUTS
 
-INPUTS = Path(__file__).parent / "inputs"
 torn_set_points = pytest.mark.filterwarnings("ignore:two_gens_on_ref_bus")
 
 

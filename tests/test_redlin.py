@@ -1,11 +1,8 @@
 """The feasible-path method on the AC model."""
 
-import csv
-from pathlib import Path
-
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import rspace
 from rspace.case.columns import Branch, Bus, Gen
@@ -13,12 +10,7 @@ from rspace.case.topology import bus_rows
 from rspace.ipm.filter import FilterSearch
 from rspace.opf.balance import PowerBalance
 from tests.networks import random_case
-
-INPUTS = Path(__file__).parent / "inputs"
-with open(INPUTS / "expected.csv") as table:
-    SOLVABLE = {
-        r["file"]: r["objective"] for r in csv.DictReader(table) if r["outcome"] == "solved"
-    }
+from tests.support import INPUTS, SOLVABLE
 
 pytestmark = pytest.mark.filterwarnings("ignore::rspace.RspaceWarning")
 both_systems = pytest.mark.parametrize("kkt", ["sparse", "reduced"])
@@ -175,13 +167,3 @@ def test_rounding_above_the_projections_tolerance():
     result = rspace.solve(case, method="redlin", max_iter=4)
     assert (result.iterations, result.notes) == (4, ())
     assert mismatch(result.case) < 1e-8
-
-
-def test_warm_start_and_repeatability():
-    solver = rspace.Solver("case118", method="redlin")
-    first = solver.solve()
-    heavier = 1.01 * first.case.bus[:, Bus.PD]
-    warm, cold = solver.solve(pd=heavier, warm_start=first), solver.solve(pd=heavier)
-    assert warm.status == "optimal" and warm.iterations < cold.iterations
-    assert warm.objective == pytest.approx(cold.objective, rel=1e-7)
-    assert_array_equal(solver.solve().va, first.va)

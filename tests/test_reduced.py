@@ -1,8 +1,6 @@
 """The block LU, the reduced system and linred, against dense algebra and the full-space method."""
 
-import csv
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,10 +18,7 @@ from rspace.kkt.pattern import Pattern
 from rspace.opf.methods import reduced_system
 from rspace.options import Options
 from tests.networks import newton_system, random_case
-
-INPUTS = Path(__file__).parent / "inputs"
-with (INPUTS / "expected.csv").open(newline="") as listing:
-    SOLVABLE = [row["file"] for row in csv.DictReader(listing) if row["outcome"] == "solved"]
+from tests.support import INPUTS, SOLVABLE
 
 seeded = settings(derandomize=True, deadline=None, max_examples=15)
 seeds = st.integers(0, 10_000)
@@ -259,7 +254,6 @@ def fix_at_optimum(case, buses=(), active=(), reactive=()):
     ):
         for row in rows:
             table[row, columns] = values[row]
-    return solved
 
 
 @pytest.mark.parametrize(

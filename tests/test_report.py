@@ -3,7 +3,6 @@
 import json
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,8 +13,8 @@ from rspace.ipm.record import Iteration
 from rspace.report.limits import limits_of
 from rspace.report.plot import draw, save_plot
 from rspace.report.summary import describe_result
+from tests.support import INPUTS
 
-INPUTS = Path(__file__).parent / "inputs"
 SOLUTIONS = {path.stem for path in (INPUTS / "solved").glob("*.json")}
 BLANK = Iteration(**dict.fromkeys(Iteration._fields, 0))
 HISTORY = [BLANK._replace(iteration=k, primal_infeasibility=10.0**-k) for k in range(4)]

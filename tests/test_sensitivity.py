@@ -1,7 +1,6 @@
 """Sensitivities and price parts, against finite differences of re-solves and of power flows."""
 
 import copy
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,8 +11,8 @@ from numpy.testing import assert_allclose
 import rspace
 from rspace.case.columns import Branch, Bus, Gen
 from tests.networks import random_case
+from tests.support import INPUTS
 
-INPUTS = Path(__file__).parent / "inputs"
 OUTPUTS = ("pg", "qg", "vm", "va", "lmp")
 
 pytestmark = pytest.mark.filterwarnings("error")

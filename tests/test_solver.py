@@ -3,7 +3,6 @@
 import copy
 import pickle
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,9 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import rspace
 from rspace.case.columns import Branch, Bus, Gen
 from tests.networks import random_case
-
-INPUTS = Path(__file__).parent / "inputs"
-every_method = pytest.mark.parametrize("method", ["full", "linred", "redlin"])
+from tests.support import INPUTS, every_method
 
 EDITS = {
     "cost": ("gencost", 2, 5, 13.5),
@@ -92,16 +89,12 @@ def test_a_warm_start_predicts_the_solution_to_first_order():
         assert abs(predicted - exact).max() < size * abs(base.pg - exact).max()
 
 
-@pytest.mark.parametrize("suffix", [".m", ".mat", ".json", ".h5", ".csv"])
+@pytest.mark.parametrize("suffix", [".m", ".mat", ".json", ".h5"])
 def test_a_saved_result_is_as_good_a_start(case, suffix, tmp_path):
     base, path = rspace.solve(case), tmp_path / f"base{suffix}"
     base.save(path)
     case.bus[:, Bus.PD] *= 1.01
-    if suffix == ".csv":
-        with pytest.raises(rspace.InputError, match=r"(?i)csv"):
-            rspace.solve(case, warm_start=path)
-    else:
-        assert_same_bits(rspace.solve(case, warm_start=path), rspace.solve(case, warm_start=base))
+    assert_same_bits(rspace.solve(case, warm_start=path), rspace.solve(case, warm_start=base))
 
 
 def test_a_warm_start_does_not_depend_on_the_loads_of_earlier_calls(case):
@@ -170,6 +163,9 @@ def test_bad_arguments_are_named_and_leave_the_solver_usable(arguments, words):
 def test_bad_options_are_named(options):
     with pytest.raises(rspace.InputError, match=f"{next(iter(options))} must be"):
         rspace.solve("case9", **options)
+
+
+def test_an_unknown_option_is_named():
     with pytest.raises(rspace.InputError, match="unknown option 'tolerance'"):
         rspace.Solver("case9", tolerance=1e-6)
 

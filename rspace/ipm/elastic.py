@@ -65,7 +65,7 @@ class Elastic:
         self._pair(gradient)[:] = self._prices - y[self._soft], self._prices + y[self._soft]
 
     def factorize(self, sigma: Floats, delta_w: float, delta_c: Floats) -> bool:
-        self._curvature = self._pair(sigma) + delta_w
+        self._curvature = self._pair(sigma) + delta_w + 1e-30
         self._give = (1.0 / self._curvature).sum(axis=0)
         softened = delta_c.copy()
         softened[self._soft] += self._give

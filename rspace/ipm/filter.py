@@ -13,6 +13,7 @@ _GAMMA_THETA, _GAMMA_PHI, _GAMMA_ALPHA, _ETA_PHI = 1e-5, 1e-8, 0.05, 1e-8
 _S_THETA, _S_PHI, _KAPPA_SOC, _MOST_CORRECTIONS = 1.1, 2.3, 0.99, 4
 _SHORTEST = 1e-9
 _ROUNDING = 1e-14
+_TINY = 1e-100  # powers of numbers between this and its inverse do not overflow
 
 
 class FilterSearch:
@@ -62,7 +63,7 @@ class FilterSearch:
             return True
         if not self.allows(trial.violation, new_phi):
             return False
-        switching = self._slope < 0 and length * (-self._slope) ** _S_PHI > theta**_S_THETA
+        switching = self._slope < 0 and length > self._switching_length()
         armijo = switching and gain >= -_ETA_PHI * length * self._slope
         if switching and theta <= self._theta_min:
             return armijo
@@ -96,11 +97,16 @@ class FilterSearch:
             ((1 - _GAMMA_THETA) * self._theta, self._phi - _GAMMA_PHI * self._theta)
         )
 
+    def _switching_length(self) -> float:
+        """Return the length past which a descent step promises more than theta (their eq. 19)."""
+        descent = min(max(-self._slope, _TINY), 1 / _TINY)
+        return min(self._theta, 1 / _TINY) ** _S_THETA / descent**_S_PHI
+
     def _shortest(self) -> float:
         """Return the length below which the linear model promises no progress (their eq. 23)."""
         length, descent = _GAMMA_THETA, -self._slope
-        if descent > 1e-100:
+        if descent > _TINY:
             length = min(length, _GAMMA_PHI * self._theta / descent)
             if self._theta <= self._theta_min:
-                length = min(length, self._theta**_S_THETA / descent**_S_PHI)
+                length = min(length, self._switching_length())
         return max(_SHORTEST, _GAMMA_ALPHA * length)
