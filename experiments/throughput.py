@@ -5,8 +5,8 @@ rspace does. Unless --samples is given, there are fewer scenarios for a larger c
 the first hundredth of them, and at least two for each worker.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -21,7 +21,7 @@ from experiments import solves
 from experiments.command import main
 from experiments.harness import Experiment, Task, processes
 from experiments.store import Row
-from experiments.timing import sample
+from experiments.timing import sample_in_turns
 from rspace.batch.scenarios import RandomScenarios
 
 SPREAD, SEED = 0.1, 0
@@ -30,19 +30,32 @@ _BUS_SCENARIOS = 2_000_000  # buses times scenarios
 _KEPT = 200  # objectives, to compare the solvers by
 
 
-def measure(
-    case: str, method: str, workers: int, samples: int | None, repeats: int, **way: Any
-) -> Row:
+class _Contest:
+    """Measures all the rows of one case in turns, when the first is asked for."""
+
+    def __init__(self, keys: list[dict[str, Any]], samples: int | None, repeats: int) -> None:
+        self._keys, self._samples, self._repeats = keys, samples, repeats
+
+    def measure(self, **key: Any) -> Row:
+        return self._rows[self._keys.index(key)]
+
+    @cached_property
+    def _rows(self) -> list[Row]:
+        runs = [_prepare(samples=self._samples, **key) for key in self._keys]
+        return sample_in_turns(runs, self._repeats, budget=400.0)
+
+
+def _prepare(
+    case: str, method: str, workers: int, samples: int | None, **way: Any
+) -> Callable[[], Row]:
     grid = rspace.load_case(case)
     samples = samples or max(100, _BUS_SCENARIOS // max(100, len(grid.bus)))
     if method in PEERS:
         count = workers * max(2, samples // 100 // workers)
-        run = partial(_loops, grid, count, workers, warm=method == "ipopt-warm")
-    else:
-        options = solves.options(method, **way)
-        rspace.solve(grid, warm_start=rspace.solve(grid, **options), **options)  # fills the cache
-        run = partial(_batch, grid, samples, workers, options)
-    return sample(run, repeats, budget=120.0)
+        return partial(_loops, grid, count, workers, warm=method == "ipopt-warm")
+    options = solves.options(method, **way)
+    rspace.solve(grid, warm_start=rspace.solve(grid, **options), **options)  # fills the cache
+    return partial(_batch, grid, samples, workers, options)
 
 
 def _batch(case: rspace.Case, samples: int, workers: int, options: dict[str, Any]) -> Row:
@@ -93,10 +106,14 @@ def tasks(
     batch_sizes: Sequence[int | None],
     **effort: Any,
 ) -> Iterator[Task]:
-    # The two sides of each ratio run one after the other, since a machine's speed drifts.
-    for case, count, method in product(cases, workers, methods):
-        for key in solves.variants(method, device, batch_sizes):
-            yield Task("throughput", measure, {"case": case, **key, "workers": count}, effort)
+    for case in cases:
+        keys = [
+            {"case": case, **key, "workers": count}
+            for count, method in product(workers, methods)
+            for key in solves.variants(method, device, batch_sizes)
+        ]
+        contest = _Contest(keys, **effort)
+        yield from (Task("throughput", contest.measure, key) for key in keys)
 
 
 EXPERIMENT = Experiment(
@@ -109,7 +126,7 @@ EXPERIMENT = Experiment(
         "samples": None,
         "device": "cpu",
         "batch_sizes": [None],
-        "repeats": 3,
+        "repeats": 5,
     },
     quick={"cases": ["case14"], "workers": [1], "samples": 10, "repeats": 1},
     methods=[*solves.METHODS, *PEERS],

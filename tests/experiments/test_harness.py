@@ -163,3 +163,9 @@ def test_a_damaged_file_is_named(tmp_path):
     (tmp_path / "solves.h5").write_bytes(SAMPLE.read_bytes()[:500])
     with pytest.raises(rspace.InputError, match=r"solves\.h5"):
         store.load("solves", tmp_path)
+
+
+def test_runs_in_turns_share_a_drift():
+    clock = iter(range(1, 7))
+    runs = [lambda: {"seconds": next(clock)}] * 2
+    assert [row["seconds"] for row in timing.sample_in_turns(runs, 3, budget=60.0)] == [3, 4]
