@@ -36,7 +36,7 @@ class Workers(Protocol):
 def dispatch(
     job: Job, scenarios: Scenarios, pending: Iterator[range], remaining: int, workers: Workers
 ) -> Iterator[tuple[int, Block]]:
-    """Yield the first row and the results of each chunk as it finishes."""
+    """Yield the first row of each chunk as it finishes, and what is left to write of it."""
     largest = max(1, _CHUNK_BYTES // row_bytes(job.layout))
     size, run = 1, range(0)
     retries: deque[tuple[range, int]] = deque()

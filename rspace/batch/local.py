@@ -18,6 +18,7 @@ from typing import Any
 
 from rspace.batch.dispatch import WorkerDied
 from rspace.batch.job import Job, Outcome, Task
+from rspace.batch.rows import Place
 from rspace.errors import RspaceError
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -26,6 +27,8 @@ _START_ATTEMPTS = 3
 
 class LocalWorkers:
     """The processes start at once, and get the job with their first task."""
+
+    place: Place  # to be set before that task
 
     def __init__(self, job: Job, count: int) -> None:
         self._workers = [_Worker(job) for _ in range(count)]
@@ -53,7 +56,7 @@ class LocalWorkers:
     def _run(self, task: Task) -> Outcome:
         worker = self._idle.get()
         try:
-            return worker.run(task)
+            return worker.run(task, self.place)
         finally:
             self._idle.put(worker)
 
@@ -67,10 +70,10 @@ class _Worker:
         self._retired = self._ready = False
         self._process = _spawn()
 
-    def run(self, task: Task) -> Outcome:
+    def run(self, task: Task, place: Place) -> Outcome:
         for attempt in range(1, _START_ATTEMPTS + 1):
             try:
-                self._ready = self._ready or self._ask(self._job)
+                self._ready = self._ready or self._ask((self._job, place))
             except WorkerDied as death:
                 if attempt == _START_ATTEMPTS:
                     raise RspaceError(f"the worker processes cannot start: {death}") from None
@@ -86,7 +89,7 @@ class _Worker:
             self._process.kill()
         return self._process.wait()
 
-    def _ask(self, request: Job | Task) -> Any:
+    def _ask(self, request: tuple[Job, Place] | Task) -> Any:
         process: Any = self._process
         try:
             pickle.dump(request, process.stdin, pickle.HIGHEST_PROTOCOL)
@@ -107,7 +110,7 @@ class _Worker:
 def _spawn() -> subprocess.Popen[bytes]:
     environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
     environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
-    process = subprocess.Popen(
+    return subprocess.Popen(
         [sys.executable, "-P", "-m", "rspace.batch.worker"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -116,9 +119,3 @@ def _spawn() -> subprocess.Popen[bytes]:
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
-    if sys.platform == "linux" and process.stdout is not None:
-        import fcntl
-
-        with suppress(OSError):  # a wider pipe only saves switches between the processes
-            fcntl.fcntl(process.stdout, fcntl.F_SETPIPE_SZ, 1 << 20)
-    return process

@@ -92,6 +92,8 @@ def solve_batch(
         if not resume:
             create_file(path, grid, scenarios, job.layout, settings)
         store = stack.enter_context(closing(Store(path, job.layout, scenarios.count)))
+        if isinstance(pool, LocalWorkers):
+            pool.place = store.place
         resumed = _fill(store, job, scenarios, pool, progress)
         counts = dict(store.counts().most_common())
     return BatchSummary(path, scenarios.count, counts, resumed, perf_counter() - started)

@@ -18,7 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import rspace
-from rspace.batch.layout import FORMAT, PENDING, STATUS_BYTES, VERSION, Block, Layout, row_bytes
+from rspace.batch.layout import FORMAT, PENDING, STATUS_BYTES, VERSION, Layout, row_bytes
+from rspace.batch.rows import Place, RowFile
 from rspace.batch.scenarios import Scenarios
 from rspace.case.atomic import write_errors
 from rspace.case.hdf5 import read_attributes, write_attributes
@@ -138,26 +139,13 @@ def _difference(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
     return "; ".join(f"{name} {stored[name]}, not {wanted[name]}" for name in changed)
 
 
-class Store:
-    """An existing batch file, open for its rows. The caller holds the lock on `path`."""
+class Store(RowFile):
+    """An existing batch file, and how far it has got. The caller holds the lock on `path`."""
 
     def __init__(self, path: Path, layout: Layout, count: int) -> None:
         self.path, self.count = path, count
         with write_errors(path):
-            self._offsets = _offsets(path, layout, count)
-            self._file = path.open("r+b")
-
-    def close(self) -> None:
-        with write_errors(self.path):
-            self._file.close()
-
-    def write(self, start: int, block: Block) -> None:
-        with write_errors(self.path):
-            for name in sorted(block, key=lambda name: name == "status"):
-                if block[name].size:
-                    self._file.seek(self._offsets[name] + start * block[name][:1].nbytes)
-                    self._file.write(block[name].tobytes())
-                    self._file.flush()
+            super().__init__(Place(path, path.stat(), _offsets(path, layout, count)))
 
     def counts(self) -> Counter[str]:
         """Return the number of rows with each status."""
@@ -176,7 +164,7 @@ class Store:
 
     def _statuses(self) -> Iterator[tuple[int, NDArray[np.bytes_]]]:
         for start in range(0, self.count, _SCAN_ROWS):
-            self._file.seek(self._offsets["status"] + start * STATUS_BYTES)
+            self._file.seek(self.place.offsets["status"] + start * STATUS_BYTES)
             content = self._file.read(min(_SCAN_ROWS, self.count - start) * STATUS_BYTES)
             yield start, np.frombuffer(content, f"S{STATUS_BYTES}")
 

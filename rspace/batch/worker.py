@@ -1,4 +1,8 @@
-"""The program of a local worker: read a job and then tasks, and answer each."""
+"""The program of a local worker: read a job and then tasks, and answer each.
+
+It writes its results to the file itself, so that the parent does not limit the number of workers.
+Only the statuses go back, and a row counts once the parent has written its status.
+"""
 
 import gc
 import os
@@ -9,6 +13,8 @@ import traceback
 from queue import SimpleQueue
 from typing import IO, Any
 
+from rspace.batch.job import Job, Outcome, Task
+from rspace.batch.rows import RowFile
 from rspace.errors import RspaceError
 
 
@@ -18,19 +24,30 @@ def serve() -> None:
     requests: SimpleQueue[Any] = SimpleQueue()
     source = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
     threading.Thread(target=_listen, args=(source, requests), daemon=True).start()
-    job = requests.get()
+    job, place = requests.get()
     try:
+        file = RowFile(place)
         job.prepare()
     except Exception as error:
         _answer(answers, RspaceError(f"a worker cannot start: {type(error).__name__}: {error}"))
-    else:
-        _answer(answers, True)
+        os._exit(1)
+    _answer(answers, True)
     # Collecting garbage between tasks only, and among new objects only, speeds up small solves.
     gc.freeze()
     gc.disable()
     while True:
-        _answer(answers, job.run(requests.get()))
+        _answer(answers, _run(job, requests.get(), file))
         gc.collect()
+
+
+def _run(job: Job, task: Task, file: RowFile) -> Outcome | RspaceError:
+    block, seconds = job.run(task)
+    statuses = block.pop("status")
+    try:
+        file.write(task.rows.start, block)
+    except RspaceError as error:
+        return error
+    return Outcome({"status": statuses}, seconds)
 
 
 def _listen(source: IO[bytes], requests: SimpleQueue[Any]) -> None:

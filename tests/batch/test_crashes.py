@@ -44,22 +44,33 @@ def test_a_killed_script_on_two_workers_keeps_its_rows_and_resumes(reference, tm
     assert set(tmp_path.iterdir()) == {path, script}
 
 
-def run_and_kill(path, victim, **where):
+def run_and_hit(path, blow, **where):
     with ThreadPoolExecutor(1) as thread:
         run = thread.submit(rspace.solve_batch, "case14", path, samples=SAMPLES, seed=SEED, **where)
         wait_until(lambda: run.done() or finished(path) >= 10)
-        victim().kill()
+        blow()
         assert finished(path) < SAMPLES
         return run.result()
 
 
-def test_a_killed_local_worker_is_replaced(reference, tmp_path):
-    def victim():
-        children = (child for child in psutil.Process().children() if not has_ended(child))
-        return next(child for child in children if "rspace.batch.worker" in child.cmdline())
+def local_worker():
+    children = (child for child in psutil.Process().children() if not has_ended(child))
+    return next(child for child in children if "rspace.batch.worker" in child.cmdline())
 
-    run_and_kill(tmp_path / "out.h5", victim, workers=1)
+
+def test_a_killed_local_worker_is_replaced(reference, tmp_path):
+    run_and_hit(tmp_path / "out.h5", lambda: local_worker().kill(), workers=1)
     assert_same_rows(datasets(tmp_path / "out.h5"), datasets(reference))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits another process's files")
+def test_a_worker_that_cannot_write_stops_the_batch_with_the_cause(reference, tmp_path):
+    path = tmp_path / "out.h5"
+    with pytest.raises(rspace.InputError, match=r"cannot write .*out\.h5: File too large"):
+        run_and_hit(path, lambda: local_worker().rlimit(psutil.RLIMIT_FSIZE, (0, 0)), workers=1)
+    assert_same_rows(datasets(path), datasets(reference), datasets(path)["status"] != b"pending")
+    rspace.solve_batch("case14", path, samples=SAMPLES, seed=SEED, workers=1, resume=True)
+    assert_same_rows(datasets(path), datasets(reference))
 
 
 def test_a_dask_cluster_that_loses_a_worker_matches_a_local_run(reference, tmp_path):
@@ -82,11 +93,11 @@ def test_a_dask_cluster_that_loses_a_worker_matches_a_local_run(reference, tmp_p
             stack.callback(workers[name].kill)
         wait_until(lambda: len(cluster.scheduler.workers) == 2)
 
-        def busiest():
+        def kill_busiest():
             states = list(cluster.scheduler.workers.values())
-            return workers[max(states, key=lambda state: len(state.processing)).name]
+            workers[max(states, key=lambda state: len(state.processing)).name].kill()
 
-        run_and_kill(tmp_path / "out.h5", busiest, scheduler=cluster.scheduler_address)
+        run_and_hit(tmp_path / "out.h5", kill_busiest, scheduler=cluster.scheduler_address)
         wait_until(lambda: len(cluster.scheduler.workers) == 1)
     assert_same_rows(datasets(tmp_path / "out.h5"), datasets(reference))
 

@@ -13,6 +13,7 @@ import rspace
 from rspace.batch.dispatch import WorkerDied, dispatch
 from rspace.batch.job import Job, Outcome
 from rspace.batch.layout import blank_block, make_layout, row_bytes
+from rspace.batch.rows import RowFile
 from rspace.batch.scenarios import ArrayScenarios, RandomScenarios
 from rspace.batch.store import Store, create_file
 from tests.batch.support import assert_same_rows, datasets
@@ -78,6 +79,18 @@ def test_a_write_cut_at_any_point_leaves_whole_or_pending_rows(tmp_path):
             assert_same_rows(datasets(path), whole, done)
             seen.add(done.sum())
     assert seen == {0, 1, 2}
+
+
+def test_a_second_writer_refuses_a_file_that_has_been_replaced(tmp_path):
+    path = tmp_path / "out.h5"
+    with closing(new_store(path, 2)) as store:
+        with closing(RowFile(store.place)) as other:
+            other.write(1, solved_block(1))
+        assert list(store.pending()) == [range(1)]
+        path.rename(tmp_path / "moved.h5")
+        path.write_text("something else")
+        with pytest.raises(rspace.InputError, match="another file has taken its place"):
+            RowFile(store.place)
 
 
 class Instant:
