@@ -4,7 +4,7 @@ name: rspace
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.15  # h5py and numba-cuda have no wheels for 3.15
   - pip
   - pip:
       - -e .[cases]
