@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -57,22 +56,31 @@ def save(name: str, folder: Path, key: Mapping[str, Any], row: Row) -> None:
     path = Path(folder, f"{name}.h5")
     machine = hashlib.sha256(json.dumps(row["machine"], sort_keys=True).encode()).hexdigest()[:8]
     values = {**key, **row, "machine": machine}
-    with FileLock(path.with_name(".lock")), atomic_path(path) as temporary:
-        if exists := path.exists():
-            shutil.copyfile(path, temporary)
-        with h5py.File(temporary, "r+" if exists else "w") as file:
-            if not exists:
-                write_attributes(file, {"format": FORMAT, "format_version": VERSION})
-            if machine not in file.require_group("machines"):
-                write_attributes(file["machines"].create_group(machine), row["machine"])
-            rows = file.require_group("rows")
-            label = ",".join(f"{part}={quote(str(key[part]), safe='')}" for part in sorted(key))
-            rows.pop(label, None)
-            group = rows.create_group(label)
-            for part, value in values.items():
-                if isinstance(value, np.ndarray):
-                    group.create_dataset(
-                        part, data=value, compression=9 if value.size > 999 else None
-                    )
-                else:
-                    write_attributes(group, {part: value})
+    label = ",".join(f"{part}={quote(str(key[part]), safe='')}" for part in sorted(key))
+    with (
+        FileLock(path.with_name(".lock")),
+        atomic_path(path) as temporary,
+        h5py.File(temporary, "w") as file,
+    ):
+        write_attributes(file, {"format": FORMAT, "format_version": VERSION})
+        machines, rows = file.create_group("machines"), file.create_group("rows")
+        if path.exists():
+            _copy_others(path, file, label)
+        if machine not in machines:
+            write_attributes(machines.create_group(machine), row["machine"])
+        group = rows.create_group(label)
+        for part, value in values.items():
+            if isinstance(value, np.ndarray):
+                group.create_dataset(part, data=value, compression=9 if value.size > 999 else None)
+            else:
+                write_attributes(group, {part: value})
+
+
+def _copy_others(path: Path, target: h5py.File, label: str) -> None:
+    """Copy all but the row `label`. Removing it from a whole copy would not free its space."""
+    with read_errors(path), h5py.File(path, "r") as source:
+        check_format(read_attributes(source), FORMAT, VERSION, path)
+        for part in ("machines", "rows"):
+            for name, group in source[part].items():
+                if name != label:
+                    source.copy(group, target[part], name)

@@ -169,3 +169,13 @@ def test_runs_in_turns_share_a_drift():
     clock = iter(range(1, 7))
     runs = [lambda: {"seconds": next(clock)}] * 2
     assert [row["seconds"] for row in timing.sample_in_turns(runs, 3, budget=60.0)] == [3, 4]
+
+
+def test_measuring_again_does_not_grow_the_file(tmp_path):
+    row, sizes = {"machine": {"cpu": "any"}, "values": np.arange(500.0)}, set()
+    for _ in range(4):
+        for number in range(5):
+            store.save("any", tmp_path, {"number": number}, row)
+        sizes.add((tmp_path / "any.h5").stat().st_size)
+    assert len(sizes) == 1
+    assert [row["number"] for row in store.load("any", tmp_path)] == list(range(5))
