@@ -4,6 +4,7 @@ import math
 import os
 import platform
 import subprocess
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -27,6 +28,33 @@ def _cores_within_quota() -> int:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         cores = min(cores, math.ceil(int(quota) / int(period)))
     return cores
+
+
+def free_memory() -> int:
+    """Return the bytes that this process may take, within its own and its job's limits."""
+    import psutil
+
+    bounds: list[int] = [psutil.virtual_memory().available, *_group_limits(Path("/"))]
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                bounds.append(max(0, limit - taken))
+    return min(bounds)
+
+
+def _group_limits(root: Path) -> Iterator[int]:
+    """Yield the memory limits of this process's Linux control groups and of those above them."""
+    files = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # versions 2 and 1
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controller, path = line.split(":", 2)
+            group = Path(path.lstrip("/"))
+            for folder in (group, *group.parents) if controller in files else ():
+                file = root / "sys/fs/cgroup" / controller / folder / files[controller]
+                with suppress(OSError, ValueError):  # absent, or "max"
+                    yield int(file.read_text())
 
 
 def describe_machine() -> dict[str, str]:

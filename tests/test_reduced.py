@@ -281,6 +281,6 @@ def test_linred_with_a_second_reference_angle():
 
 
 def test_a_matrix_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(reduced_cpu, "_free_memory", lambda: 100_000)
+    monkeypatch.setattr(reduced_cpu, "free_memory", lambda: 100_000)
     with pytest.raises(rspace.InputError, match=r"107 controls.*method 'full'"):
         rspace.solve("case118", method="linred")

@@ -2,9 +2,7 @@
 
 import math
 import threading
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from scipy.linalg import blas, cho_solve, lapack, svdvals
@@ -17,7 +15,7 @@ from rspace.kkt.condensed import Structure
 from rspace.kkt.reduced import ReducedSystem, StiffRows
 from rspace.kkt.reduction import Reduction
 from rspace.kkt.split import Split
-from rspace.machine import usable_cores
+from rspace.machine import free_memory, usable_cores
 from rspace_kernels import reduction
 from rspace_kernels.elements import LIMIT_F
 from rspace_kernels.jit import Floats, Ints
@@ -138,18 +136,9 @@ def _blas() -> ThreadpoolController:
 
 def _require_memory(controls: int) -> None:
     """Refuse a matrix that cannot fit, with as much again for the stiff rows."""
-    needed, free = 2 * 8 * controls**2, _free_memory()
+    needed, free = 2 * 8 * controls**2, free_memory()
     if needed > free:
         raise InputError(
             f"the reduced matrix has {controls:,} controls and needs {needed / 1e9:.3g} GB, but "
             f"{free / 1e9:.3g} GB are free; use method 'full', which needs no dense matrix"
         )
-
-
-def _free_memory() -> int:
-    import psutil
-
-    free: int = psutil.virtual_memory().available
-    with suppress(OSError, ValueError):
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return free
