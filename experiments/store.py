@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -41,8 +42,7 @@ def load(name: str, folder: Path = RESULTS) -> Rows:
     path = Path(folder, f"{name}.h5")
     if not path.exists():
         return Rows()
-    with read_errors(path), h5py.File(path, "r") as file:
-        check_format(read_attributes(file), FORMAT, VERSION, path)
+    with _opened(path) as file:
         machines = {label: read_attributes(group) for label, group in file["machines"].items()}
         rows = Rows()
         for group in file["rows"].values():
@@ -63,11 +63,11 @@ def save(name: str, folder: Path, key: Mapping[str, Any], row: Row) -> None:
         h5py.File(temporary, "w") as file,
     ):
         write_attributes(file, {"format": FORMAT, "format_version": VERSION})
-        machines, rows = file.create_group("machines"), file.create_group("rows")
+        rows = file.create_group("rows")
         if path.exists():
             _copy_others(path, file, label)
-        if machine not in machines:
-            write_attributes(machines.create_group(machine), row["machine"])
+        if machine not in file.require_group("machines"):
+            write_attributes(file["machines"].create_group(machine), row["machine"])
         group = rows.create_group(label)
         for part, value in values.items():
             if isinstance(value, np.ndarray):
@@ -78,9 +78,16 @@ def save(name: str, folder: Path, key: Mapping[str, Any], row: Row) -> None:
 
 def _copy_others(path: Path, target: h5py.File, label: str) -> None:
     """Copy all but the row `label`. Removing it from a whole copy would not free its space."""
-    with read_errors(path), h5py.File(path, "r") as source:
-        check_format(read_attributes(source), FORMAT, VERSION, path)
-        for part in ("machines", "rows"):
-            for name, group in source[part].items():
-                if name != label:
-                    source.copy(group, target[part], name)
+    with _opened(path) as source:
+        target.attrs.update(source.attrs)
+        for name in source.keys() - {"rows"}:
+            source.copy(name, target)
+        for name in sorted(source["rows"].keys() - {label}):
+            source.copy(f"rows/{name}", target["rows"])
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    with read_errors(path), h5py.File(path, "r") as file:
+        check_format(read_attributes(file), FORMAT, VERSION, path)
+        yield file

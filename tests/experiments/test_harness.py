@@ -179,3 +179,13 @@ def test_measuring_again_does_not_grow_the_file(tmp_path):
         sizes.add((tmp_path / "any.h5").stat().st_size)
     assert len(sizes) == 1
     assert [row["number"] for row in store.load("any", tmp_path)] == list(range(5))
+
+
+def test_a_save_keeps_what_else_the_file_holds(tmp_path):
+    row = {"machine": {"cpu": "any"}}
+    store.save("any", tmp_path, {"number": 0}, row)
+    with h5py.File(tmp_path / "any.h5", "r+") as file:
+        file.attrs["remark"], file["extra"] = "mine", [1, 2]
+    store.save("any", tmp_path, {"number": 0}, row)
+    with h5py.File(tmp_path / "any.h5") as file:
+        assert (file.attrs["remark"], list(file["extra"])) == ("mine", [1, 2])
