@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import IO, Any
+from unicodedata import category, normalize
 
 import numpy as np
 
@@ -82,16 +83,17 @@ class TableScenarios:
             label = self._label(cells, place)
             if not all(cells[column.position] for column in self._header.labels):
                 raise InputError(f"{place}: the scenario is missing. Repeat it on every line")
-            row = rows.setdefault(label.casefold(), self.count)
+            row = rows.setdefault(_likeness(label), self.count)
             if row == self.count:
                 scratch.seek(row * len(blank))
                 scratch.write(blank)
                 self.labels.append(label)
                 self.count += 1
-            elif label != self.labels[row]:
+            elif normalize("NFC", label) != normalize("NFC", self.labels[row]):
                 raise InputError(
                     f"{place}: the scenarios {label!r} and {self.labels[row]!r} differ only in "
-                    "capitals. Spell them alike, or give them different names"
+                    "capitals, letter forms, hidden characters or closing punctuation. "
+                    "Spell them alike, or give them different names"
                 )
             bus = self._position(cells[bus_column], place)
             for column, value in zip(self._header.loads, self._values(cells, place), strict=True):
@@ -123,6 +125,12 @@ class TableScenarios:
         if (bus := int(match[1])) not in self._positions:
             raise InputError(f"{place}: {self._case_name} has no bus {bus}")
         return self._positions[bus]
+
+
+def _likeness(label: str) -> str:
+    """Return what labels share that a reader would take for the same."""
+    visible = "".join(character for character in label if category(character) != "Cf")
+    return normalize("NFKC", visible).casefold().rstrip(" .,;:")
 
 
 def _holds_a_row(cell: str, delimiter: str, width: int) -> bool:

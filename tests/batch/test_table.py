@@ -64,6 +64,7 @@ SPELLINGS = {
     "row numbers from pandas": "".join(
         f"{number or ''},{line}\n" for number, line in enumerate(LONG.splitlines())
     ),
+    "one accent as a separate character": LONG.replace("Zürich,7", "Zu\u0308rich,7"),
     "bus numbers as floats": LONG.replace(",5,", ",5.0,"),
 }
 
@@ -87,6 +88,17 @@ def test_assumptions_are_stated(read, content, warning):
         labels, loads = read(content)
     assert labels == ["Zürich", "night"]
     assert_array_equal(loads, expected())
+
+
+@pytest.mark.parametrize("twin", ["NIGHT", "night.", "\uff4eight", "ni\u200bght"])
+def test_a_label_that_only_looks_alike_does_not_split_a_scenario(read, twin):
+    with pytest.raises(rspace.InputError, match=r"line 4: the scenarios .* differ only in"):
+        read(LONG.replace("night,5", f"{twin},5"))
+
+
+def test_labels_that_differ_by_a_sign_or_a_point_stay_apart(read):
+    labels = ["1.5", "15", "-15", "15+"]
+    assert read("scenario,bus,pd\n" + "".join(f"{name},5,1\n" for name in labels))[0] == labels
 
 
 def test_a_later_number_settles_an_earlier_one(read):
