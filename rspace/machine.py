@@ -11,6 +11,7 @@ from importlib import metadata
 from pathlib import Path
 
 _PACKAGES = ("rspace", "numpy", "scipy", "numba", "llvmlite", "h5py")
+_LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # cgroup versions 2 and 1
 
 
 def usable_cores() -> int:
@@ -46,15 +47,21 @@ def free_memory() -> int:
 
 def _group_limits(root: Path) -> Iterator[int]:
     """Yield the memory limits of this process's Linux control groups and of those above them."""
-    files = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # versions 2 and 1
+    for controller, group in _own_groups(root).items():
+        if controller not in _LIMIT_FILES:
+            continue
+        for folder in (group, *group.parents):
+            file = root / "sys/fs/cgroup" / controller / folder / _LIMIT_FILES[controller]
+            with suppress(OSError, ValueError):  # absent, or "max"
+                yield int(file.read_text())
+
+
+def _own_groups(root: Path) -> dict[str, Path]:
     with suppress(OSError, ValueError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controller, path = line.split(":", 2)
-            group = Path(path.lstrip("/"))
-            for folder in (group, *group.parents) if controller in files else ():
-                file = root / "sys/fs/cgroup" / controller / folder / files[controller]
-                with suppress(OSError, ValueError):  # absent, or "max"
-                    yield int(file.read_text())
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+        fields = (line.split(":", 2) for line in lines)
+        return {controller: Path(path.lstrip("/")) for _, controller, path in fields}
+    return {}
 
 
 def describe_machine() -> dict[str, str]:

@@ -114,8 +114,8 @@ def _fill(store: Store, job: Job, scenarios: Scenarios, pool: Workers, progress:
                 report(done, bad)
     except BaseException as error:
         error.add_note(
-            f"{store.path} holds {done} of {store.count} scenarios. To continue, repeat the run "
-            "with --resume (in Python, resume=True) and without --overwrite."
+            f"{store.place.path} holds {done} of {store.count} scenarios. To continue, repeat the "
+            "run with --resume (in Python, resume=True) and without --overwrite."
         )
         raise
     return resumed

@@ -143,7 +143,7 @@ class Store(RowFile):
     """An existing batch file, and how far it has got. The caller holds the lock on `path`."""
 
     def __init__(self, path: Path, layout: Layout, count: int) -> None:
-        self.path, self.count = path, count
+        self.count = count
         with write_errors(path):
             super().__init__(Place(path, path.stat(), _offsets(path, layout, count)))
 
