@@ -12,8 +12,8 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 
-from rspace_kernels.jit import Ints, element, kernel
-from rspace_kernels.simd import intrinsic
+from rspace_kernels.jit import Floats, Ints, element, kernel
+from rspace_kernels.simd import intrinsic, larger
 
 #: The entries of a mailbox, which is int64 and starts as zeros. One thread offers jobs in it.
 STATE, FUNCTION, ARGUMENTS, MAILBOX = range(4)
@@ -163,3 +163,49 @@ def over_grid(parts: GridParts | None, work: Any, arguments: tuple, size: tuple[
         job = job_of(_on_part, (parts, work, arguments))
         both(GridParts(*parts).mailbox, job)
         run(job, 2)
+
+
+#: Three sums and three maxima.
+Totals = tuple[tuple[float, float, float], tuple[float, float, float]]
+NO_TOTALS: Totals = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+SPANS = 4
+
+
+class Spans(NamedTuple):
+    """A problem's variables and rows, cut into spans that go to the two threads in turn."""
+
+    mailbox: Ints
+    cuts: Ints  # (2, SPANS + 1) uint64: of the variables, and of the rows
+    totals: Floats  # (SPANS, 16): room for each span's `Totals`, cache lines apart
+
+
+@element
+def _on_spans(k: int, spans: Spans, work: Any, arguments: tuple) -> None:
+    _, cuts, totals = spans
+    for span in range(k, SPANS, 2):
+        variables = range(cuts[0, span], cuts[0, span + 1])
+        sums, maxima = work(arguments, variables, range(cuts[1, span], cuts[1, span + 1]))
+        for j in range(3):
+            totals[span, j], totals[span, 3 + j] = sums[j], maxima[j]
+
+
+@element
+def _joined(totals: Floats) -> Totals:
+    for span in range(1, SPANS):
+        for j in range(3):
+            totals[0, j] += totals[span, j]
+            totals[0, 3 + j] = larger(totals[0, 3 + j], totals[span, 3 + j])
+    return (totals[0, 0], totals[0, 1], totals[0, 2]), (totals[0, 3], totals[0, 4], totals[0, 5])
+
+
+@element
+def over_spans(spans: Spans | None, work: Any, arguments: tuple, n: int, m: int) -> Totals:
+    """Call `work(arguments, variables, rows)` on each span, or once on n variables and m rows.
+
+    Return the `Totals` of all its calls.
+    """
+    if spans is None:
+        return work(arguments, range(np.uint64(n)), range(np.uint64(m)))
+    mailbox, _, totals = spans
+    both(mailbox, job_of(_on_spans, (spans, work, arguments)))
+    return _joined(totals)

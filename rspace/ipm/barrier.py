@@ -34,14 +34,11 @@ class Adaptive:
 
     def step(self) -> Step:
         point, newton = self._point, self._newton
-        primal, dual, gap = newton.predict()
-        mean = point.gap / point.bound_count
-        # The barrier waits while a shift holds the step back, and for the residuals. Otherwise
-        # the point would leave the central path and jam against its bounds.
-        centring = 1.0 if self._held_back() or gap >= point.gap else (gap / point.gap) ** 3
-        waiting = min(_FASTEST_FALL * mean, 1e-3 * point.residual)
-        self.mu = mu = max(centring * mean, waiting, point.least_barrier(self._tol))
-        newton.correct(mu, 1.0 if min(primal, dual) >= _TRUSTED_LENGTH else primal * dual)
+        if self._centred_enough():
+            newton.hold(self.mu)
+        else:
+            self._predict_and_correct()
+        mu = self.mu
         for _ in range(2):
             shorter = min(newton.direction.primal_length, newton.direction.dual_length)
             if shorter > 0.7 or not newton.lengthen(mu):
@@ -49,6 +46,21 @@ class Adaptive:
         newton.refine(mu)
         newton.leave_saddle(mu)
         return _first_below(point, newton, self._ceiling)
+
+    def _centred_enough(self) -> bool:
+        """Once only residuals are left, centring would move along flat valleys and leave new ones."""
+        return self._point.complementary(self._tol)
+
+    def _predict_and_correct(self) -> None:
+        point, newton = self._point, self._newton
+        primal, dual, gap = newton.predict()
+        mean = point.gap / point.bound_count
+        # The barrier waits while a shift holds the step back, and for the residuals. Otherwise
+        # the point would leave the central path and jam against its bounds.
+        centring = 1.0 if self._held_back() or gap >= point.gap else (gap / point.gap) ** 3
+        waiting = min(_FASTEST_FALL * mean, 1e-3 * point.residual)
+        self.mu = max(centring * mean, waiting, point.least_barrier(self._tol))
+        newton.correct(self.mu, 1.0 if min(primal, dual) >= _TRUSTED_LENGTH else primal * dual)
 
     def _held_back(self) -> bool:
         return self._newton.delta_w > 0

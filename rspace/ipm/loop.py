@@ -144,8 +144,8 @@ class _Run:
     def _only_dual_error_stays(self) -> bool:
         """Tell whether, for the second point in a row, all else meets the tolerance."""
         point = self.point
-        others = max(point.values.primal, point.complementarity, point.gap / point.gap_allowed)
-        near = others <= self.tol and not self.newton.delta_w
+        others = point.values.primal <= self.tol and point.complementary(self.tol)
+        near = others and not self.newton.delta_w
         stays = near and self._was_near
         self._was_near = near and not stays
         return stays

@@ -8,7 +8,7 @@ from rspace.buffers import buffer
 from rspace.ipm.point import Point, Trial
 from rspace.ipm.problem import KKTSystem, trial_vector
 from rspace.ipm.refinement import Refiner
-from rspace_kernels import vectors
+from rspace_kernels import iteration, vectors
 
 #: The least dual regularization. It is part of the system, so dependent rows are no special case.
 DELTA_C = 1e-10
@@ -71,10 +71,10 @@ class Newton:
     def predict(self) -> tuple[float, float, float]:
         """Solve for the affine step. Return its two lengths and the duality gap at its end."""
         point, direction = self.point, self.direction
-        vectors.affine_rhs(point.gradient, point.c, direction.rhs)
+        self._aim_at_zero()
         self._solve_roughly(direction)
-        primal, dual, linear, square = vectors.affine_reach(
-            point.z, point.inverse_gap, direction.step
+        primal, dual, linear, square = iteration.affine_reach(
+            point.z, point.inverse_gap, direction.step, point.spans
         )
         primal, dual = 1.0 / primal, 1.0 / dual
         gap = (1.0 - dual) * point.gap + (primal - dual) * linear
@@ -83,21 +83,31 @@ class Newton:
     def correct(self, mu: float, second_order: float) -> None:
         """After `predict`, aim at mu with that share of the affine step's second-order term."""
         point, d = self.point, self.direction
-        vectors.centre_rhs(point.z, point.inverse_gap, mu, second_order, d.step, d.aim, d.rhs)
+        z, inverse_gap, target = point.z, point.inverse_gap, (d.aim, d.rhs)
+        iteration.centre_rhs(z, inverse_gap, mu, second_order, d.step, target, point.spans)
         self.solve(mu)
 
     def aim(self, mu: float) -> None:
         """Solve for the plain Newton step of the barrier problem."""
-        vectors.affine_rhs(self.point.gradient, self.point.c, self.direction.rhs)
+        self._aim_at_zero()
         self.direction.step.fill(0.0)
         self.correct(mu, 0.0)
+
+    def hold(self, mu: float) -> None:
+        """Solve for the step that keeps each product of a gap and its multiplier as it is."""
+        z, direction = self.point.z, self.direction
+        self._aim_at_zero()
+        direction.aim[:] = z
+        direction.rhs[: z.shape[1]] += z[0] - z[1]
+        self.solve(mu)
 
     def lengthen(self, mu: float) -> bool:
         """Try Gondzio's centrality correction, and keep it if the step gets longer."""
         point, old, new = self.point, self.direction, self._spare
         primal, dual = (min(1.0, 1.5 * a + 0.2) for a in (old.primal_length, old.dual_length))
-        given, pulled = (old.aim, old.rhs), (new.aim, new.rhs)
-        vectors.outlier_rhs(point.z, point.inverse_gap, mu, (primal, dual), old.step, given, pulled)
+        given, pulled = (old.step, old.aim, old.rhs), (new.aim, new.rhs)
+        z, inverse_gap = point.z, point.inverse_gap
+        iteration.outlier_rhs(z, inverse_gap, mu, (primal, dual), given, pulled, point.spans)
         self._solve_roughly(new)
         self._find_lengths(new, mu)
         if not new.primal_length * new.dual_length > 1.02 * old.primal_length * old.dual_length:
@@ -175,8 +185,13 @@ class Newton:
         """
         point, d = self.point, self.direction
         point.accept(trial)
-        vectors.advance(point.y, point.z, length, d.dual_length, d.step, d.dz, float(freely))
+        lengths = length, d.dual_length, 1.0 if freely else d.dual_length
+        iteration.advance(point.y, point.z, lengths, d.step, d.dz, point.spans)
         point.linearize(mu)
+
+    def _aim_at_zero(self) -> None:
+        point = self.point
+        iteration.affine_rhs(point.gradient, point.c, self.direction.rhs, point.spans)
 
     def _solve_roughly(self, direction: _Direction) -> None:
         """The steps of fixed variables mean nothing until `_find_lengths` has zeroed them."""
@@ -186,8 +201,8 @@ class Newton:
 
     def _find_lengths(self, d: _Direction, mu: float) -> None:
         point = self.point
-        primal, dual = vectors.bound_steps(
-            point.z, point.inverse_gap, point.fixed, d.aim, d.step, d.dz
+        primal, dual = iteration.bound_steps(
+            point.z, point.inverse_gap, point.fixed, d.aim, d.step, d.dz, point.spans
         )
         share = max(_TO_BOUNDARY, 1.0 - mu)
         d.primal_length, d.dual_length = share / max(share, primal), share / max(share, dual)

@@ -8,8 +8,9 @@ import numpy as np
 from rspace.buffers import buffer, zeroed_buffer
 from rspace.ipm.problem import PINNED, Problem, Start
 from rspace.ipm.record import Stopwatch
-from rspace_kernels import vectors
+from rspace_kernels import iteration, vectors
 from rspace_kernels.jit import Floats
+from rspace_kernels.threads import Spans
 
 #: The duality gap may be this many tolerances of the cost. The scaled test alone is too loose
 #: when the optimal cost is small beside its largest slope.
@@ -43,6 +44,8 @@ class Point:
         self.c, self.trial_c, self.trial_w = buffer(m), buffer(m), np.empty(n)
         self.cost_gradient, self.gradient = zeroed_buffer(n), np.empty(n)
         self.inverse_gap, self.sigma = buffer(2, n), buffer(n)
+        #: How two threads share the vectors, if the problem says so.
+        self.spans: Spans | None = problem.spans() if hasattr(problem, "spans") else None
         watch.lap("setup")
         self.refresh(mu)
 
@@ -52,7 +55,7 @@ class Point:
         self.linearize(mu)
 
     def try_step(self, step: Floats, length: float) -> Trial:
-        vectors.combine(self.w, length, step, self.trial_w)
+        iteration.move(self.w, length, step, self.trial_w, self.spans)
         self.watch.lap("other")
         return self._evaluate(self.trial_w, self.trial_c)
 
@@ -65,9 +68,9 @@ class Point:
         self.watch.lap("other")
         self.problem.linearize(self.w, self.y, self.weight, self.cost_gradient, self.gradient)
         self.watch.lap("derivatives")
-        iterate = self.w, self.y, self.z
-        dual, y_size, z_size, self.gap, self._largest, self._least = vectors.measure(
-            self.bounds, self._pinning, iterate, self.gradient, mu, self.inverse_gap, self.sigma
+        iterate, written = (self.w, self.y, self.z), (self.inverse_gap, self.sigma)
+        dual, y_size, z_size, self.gap, self._largest, self._least = iteration.measure(
+            self.bounds, self._pinning, iterate, self.gradient, mu, written, self.spans
         )
         mean_size = (z_size + y_size) / (self.bound_count + len(self.y))
         self._gap_scale = max(1.0, z_size / self.bound_count / _LARGE_MULTIPLIERS)
@@ -83,6 +86,10 @@ class Point:
         """Return the error in the optimality conditions of the barrier problem."""
         spread = max(self._largest - mu, mu - self._least)
         return max(self.residual, spread / self._gap_scale)
+
+    def complementary(self, tol: float) -> bool:
+        """Tell whether the products of the gaps and their multipliers, and their sum, meet `tol`."""
+        return max(self.complementarity, self.gap / self.gap_allowed) <= tol
 
     def least_barrier(self, tol: float) -> float:
         """Return a barrier small enough to meet `tol`. Smaller ones only spoil the conditioning."""

@@ -4,7 +4,7 @@ from rspace.ipm.newton import Newton
 from rspace.ipm.point import Point
 from rspace.ipm.problem import KKTSystem, Problem, Start
 from rspace.ipm.record import Clock
-from rspace_kernels import vectors
+from rspace_kernels import iteration, vectors
 from rspace_kernels.jit import Floats
 
 #: If the bounds allow this share of the step, all of it is taken, and what crosses one is put back.
@@ -33,7 +33,7 @@ class Tangent:
         if not self._usable:
             return self._start.copy()
         point, step = self._point, self._newton.direction
-        vectors.combine(self._unshifted[: len(shift)], -1.0, shift, self._rows)
+        iteration.move(self._unshifted[: len(shift)], -1.0, shift, self._rows, None)
         self._newton.solve(_BARRIER)
         primal, dual = step.primal_length, step.dual_length
         if min(primal, dual) >= _ENOUGH:
@@ -41,6 +41,6 @@ class Tangent:
         w, y, z = point.w.copy(), point.y.copy(), point.z.copy()
         if not vectors.accumulate(w, primal, step.step)[0] < vectors.FAR:
             return self._start.copy()
-        vectors.advance(y, z, primal, dual, step.step, step.dz, 0.0)
+        iteration.advance(y, z, (primal, dual, dual), step.step, step.dz, point.spans)
         vectors.recentre(self._problem.bounds, _BARRIER, w, z)
         return Start(w, y, z, point.weight, _BARRIER)

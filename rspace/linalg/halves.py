@@ -11,7 +11,8 @@ import numpy as np
 from rspace.linalg.pattern import Pattern
 from rspace_kernels import graph
 from rspace_kernels.jit import Ints
-from rspace_kernels.threads import MAILBOX, PATIENCE, GridParts, serve
+from rspace_kernels.layout import ANGLE_ROW, FLOW_ROW, plain
+from rspace_kernels.threads import MAILBOX, PATIENCE, SPANS, GridParts, Spans, serve
 
 #: With fewer nodes, a second thread costs more than it saves.
 LEAST_NODES = 800
@@ -67,6 +68,20 @@ class GridHalves:
     def ready(self) -> GridParts | None:
         """Return the `parts` of a kernel that is about to be called."""
         return cast(GridParts, (mailbox(self._threads), *self._arrays)) if self._arrays else None
+
+    def spans(self, ends: Ints, units: int, rows: int) -> Spans | None:
+        """Cut the variables and the rows of `rspace_kernels.layout` where the grid is cut.
+
+        The units go with the first half, whose thread does their work in the other kernels.
+        """
+        if not self._arrays:
+            return None
+        (_, cut, nodes, _), edge_starts, edges = (array.astype(int) for array in self._arrays)
+        upper = ends[edges[edge_starts[1]] :, FLOW_ROW : ANGLE_ROW + 1]
+        limit = upper[upper > 0].min(initial=rows)
+        of_rows = np.array([0, 2 * cut, 2 * nodes, limit, rows])
+        cuts = np.array([of_rows + [0, 0, 0, units, units], of_rows], np.uint64)
+        return plain(Spans(mailbox(self._threads), cuts, np.zeros((SPANS, 16))))
 
 
 class _Mailboxes(threading.local):

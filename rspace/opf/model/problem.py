@@ -11,6 +11,7 @@ from rspace_kernels import extra_terms, model
 from rspace_kernels.elements import DERIVATIVES
 from rspace_kernels.jit import Floats
 from rspace_kernels.layout import Derivatives, plain
+from rspace_kernels.threads import Spans
 
 
 class ACModel:
@@ -55,6 +56,10 @@ class ACModel:
             extra_terms.linearize_flow_rows(
                 network.flow_rows, grid, self.point(w), y, branch, gradient
             )
+
+    def spans(self) -> Spans | None:
+        """Give each thread the entries of the loop's vectors that its half of the grid uses."""
+        return self._halves.spans(self.network.grid.ends, self.network.unit_count, self.rows)
 
     def point(self, w: Floats) -> extra_terms.Point:
         """Return what the kernels of `extra_terms` need of w, the point last evaluated."""
