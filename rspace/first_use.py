@@ -3,6 +3,7 @@
 None of it is on the clock of a solve, and Ctrl-C waits until the compiler can stop safely.
 """
 
+import gc
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -85,13 +86,23 @@ _CTRL_C = _HeldCtrlC()
 
 
 class _CompilerLock(event.Listener):
-    """Numba holds this lock to compile and to load, and takes it again for each nested kernel."""
+    """Numba holds this lock to compile and to load, and takes it again for each nested kernel.
+
+    The garbage collector rests meanwhile, since it would take a tenth of the compiler's time.
+    """
+
+    def __init__(self) -> None:
+        self._collecting: list[bool] = []  # the collector's state at each taking of the lock
 
     def on_start(self, _: event.Event) -> None:
         _CTRL_C.hold()
         PAUSES.begin()
+        self._collecting.append(gc.isenabled())
+        gc.disable()
 
     def on_end(self, _: event.Event) -> None:
+        if self._collecting and self._collecting.pop():
+            gc.enable()
         PAUSES.end()
         _CTRL_C.release()
 

@@ -124,7 +124,7 @@ def add_share(blocks: Floats, i: int, share: Share) -> None:
 
 
 @element
-def _assemble_part(arguments: tuple, nodes: range, edges: Ints) -> None:
+def _assemble_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints) -> None:
     ends, derivatives, terms, blocks = arguments
     branch, first = derivatives.branch, np.uint32(len(blocks) - len(ends))
     for i in nodes:
@@ -146,7 +146,7 @@ def assemble(
 ) -> None:
     """Write the condensed matrix [K G'; G -E]."""
     derivatives, terms = Derivatives(*derivatives), Diagonals(*terms)
-    size = len(blocks) - len(ends), len(ends)
+    size = len(blocks) - len(ends), len(ends), 0
     over_grid(parts, _assemble_part, (ends, derivatives, terms, blocks), size)
     positions, variables, coefficients = couplings
     for k in range(len(positions)):
@@ -168,8 +168,13 @@ def _condense_row(terms: Diagonals, rhs: Floats, r: int) -> float:
 
 
 @element
-def _condense_part(arguments: tuple, nodes: range, edges: Ints) -> None:
-    ends, branch, terms, rhs, out = arguments
+def _condensed_row(balance: int) -> np.uint64:
+    return np.uint64(2 * balance + 2 - (balance & 1))
+
+
+@element
+def _condense_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints) -> None:
+    ends, units, branch, terms, rhs, out = arguments
     balances = rhs[len(terms.inverse) :]
     for i in nodes:
         out[4 * i], out[4 * i + 1] = rhs[2 * i], rhs[2 * i + 1]
@@ -184,6 +189,11 @@ def _condense_part(arguments: tuple, nodes: range, edges: Ints) -> None:
                 pull = _condense_row(terms, rhs, flow_row + side)
                 local = add3(local, pull, three(branch, e, LIMIT_F + 3 * side))
         spread(out, 4 * ends[e, FROM], 4 * ends[e, TO], local)
+    inverse, given = terms.inverse[len(out) // 2 :], rhs[len(out) // 2 :]
+    for unit in own_units:
+        move = inverse[unit] * given[unit]
+        for p in range(units.starts[unit], units.starts[unit + 1]):
+            out[_condensed_row(units.rows[p])] -= units.coefficients[p] * move
 
 
 @finite_kernel
@@ -197,12 +207,9 @@ def condense(
     parts: GridParts | None = None,
 ) -> None:
     """Write the right-hand side of the condensed system to out (4N,), as in (8a)."""
-    units, terms, voltages = Units(*units), Diagonals(*terms), len(out) // 2
-    over_grid(parts, _condense_part, (ends, branch, terms, rhs, out), (len(out) // 4, len(ends)))
-    for unit in range(len(units.cost)):
-        move = terms.inverse[voltages + unit] * rhs[voltages + unit]
-        for p in range(units.starts[unit], units.starts[unit + 1]):
-            out[2 * units.rows[p] + 2 - (units.rows[p] & 1)] -= units.coefficients[p] * move
+    units, terms = Units(*units), Diagonals(*terms)
+    size = len(out) // 4, len(ends), len(units.cost)
+    over_grid(parts, _condense_part, (ends, units, branch, terms, rhs, out), size)
 
 
 @element
@@ -215,8 +222,8 @@ def _expand_row(terms: Diagonals, rhs: Floats, move: float, out: Floats, r: int)
 
 
 @element
-def _expand_part(arguments: tuple, nodes: range, edges: Ints) -> None:
-    ends, branch, terms, rhs, solved, out = arguments
+def _expand_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints) -> None:
+    ends, units, branch, terms, rhs, solved, out = arguments
     balances = out[len(terms.inverse) :]
     for i in nodes:
         out[2 * i], out[2 * i + 1] = solved[4 * i], solved[4 * i + 1]
@@ -231,6 +238,10 @@ def _expand_part(arguments: tuple, nodes: range, edges: Ints) -> None:
             for side in range(2):
                 slope = three(branch, e, LIMIT_F + 3 * side)
                 _expand_row(terms, rhs, dot3(slope, move), out, flow_row + side)
+    first = len(solved) // 2
+    inverse, given, steps = terms.inverse[first:], rhs[first:], out[first:]
+    for unit in own_units:
+        steps[unit] = inverse[unit] * (given[unit] - unit_column(units, balances, 0, unit))
 
 
 @finite_kernel
@@ -246,12 +257,8 @@ def expand(
 ) -> None:
     """Write the whole step to out (n + m,), given the condensed system's solution (4N,)."""
     units, terms = Units(*units), Diagonals(*terms)
-    n, voltages = len(terms.inverse), len(solved) // 2
-    arguments = ends, branch, terms, rhs, solved, out
-    over_grid(parts, _expand_part, arguments, (voltages // 2, len(ends)))
-    for unit in range(len(units.cost)):
-        i = voltages + unit
-        out[i] = terms.inverse[i] * (rhs[i] - unit_column(units, out, n, unit))
+    size = len(solved) // 4, len(ends), len(units.cost)
+    over_grid(parts, _expand_part, (ends, units, branch, terms, rhs, solved, out), size)
 
 
 @element
@@ -296,27 +303,39 @@ def multiply_branch(
     return local, (dot3(pf, move), dot3(qf, move), dot3(pt, move), dot3(qt, move))
 
 
-@finite_kernel
-def multiply(
-    ends: Ints, units: Units, derivatives: Derivatives, terms: Diagonals, x: Floats, out: Floats
-) -> None:
-    """Write K_aug (6b) times x (n + m,) to out."""
-    units, derivatives, terms = Units(*units), Derivatives(*derivatives), Diagonals(*terms)
-    n, voltages = len(terms.primal), len(derivatives.shunt_slope)
-    for node in range(voltages // 2):
+@element
+def _multiply_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints) -> None:
+    ends, units, derivatives, terms, x, out = arguments
+    n = len(terms.primal)
+    balances = out[n:]
+    for node in nodes:
         multiply_node(derivatives.shunt_slope, terms, x, out, 2 * node)
-    for unit in range(len(units.cost)):
-        i = voltages + unit
-        total = terms.primal[i] * x[i]
-        for p in range(units.starts[unit], units.starts[unit + 1]):
-            total += units.coefficients[p] * x[n + units.rows[p]]
-            out[n + units.rows[p]] += units.coefficients[p] * x[i]
-        out[i] = total
-    for e in range(len(ends)):
+    for e in edges:
         f, t = 2 * ends[e, FROM], 2 * ends[e, TO]
         local, flows = multiply_branch(ends, derivatives.branch, terms, x, out, e)
         spread(out, f, t, local)
-        out[n + f] += flows[0]
-        out[n + f + 1] += flows[1]
-        out[n + t] += flows[2]
-        out[n + t + 1] += flows[3]
+        balances[f] += flows[0]
+        balances[f + 1] += flows[1]
+        balances[t] += flows[2]
+        balances[t + 1] += flows[3]
+    for unit in own_units:
+        i = len(derivatives.shunt_slope) + unit
+        out[i] = terms.primal[i] * x[i] + unit_column(units, x, n, unit)
+        for p in range(units.starts[unit], units.starts[unit + 1]):
+            balances[units.rows[p]] += units.coefficients[p] * x[i]
+
+
+@finite_kernel
+def multiply(
+    ends: Ints,
+    units: Units,
+    derivatives: Derivatives,
+    terms: Diagonals,
+    x: Floats,
+    out: Floats,
+    parts: GridParts | None = None,
+) -> None:
+    """Write K_aug (6b) times x (n + m,) to out."""
+    units, derivatives, terms = Units(*units), Derivatives(*derivatives), Diagonals(*terms)
+    size = len(derivatives.shunt_slope) // 2, len(ends), len(units.cost)
+    over_grid(parts, _multiply_part, (ends, units, derivatives, terms, x, out), size)

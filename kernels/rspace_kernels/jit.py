@@ -3,17 +3,17 @@
 import hashlib
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
 from numba import njit
 from numba.core.caching import FunctionCache
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
+
+from rspace_kernels.numba_shortcuts import CHECKED, InlinedCompiler, QuickCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer]
@@ -24,8 +24,6 @@ _REORDER = {"contract", "reassoc", "nsz"}
 #: No kernel allocates or returns an array, so none needs reference counts, which would double the
 #: time of the loops over branches. None is called from C either.
 _LEAN: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-#: `_QuickCache` uses private parts of Numba, so other releases keep the ordinary cache.
-_CHECKED_RELEASES = {(0, 68)}
 
 
 def kernel(function: Function) -> Function:
@@ -47,8 +45,8 @@ def _compile(function: Function, fastmath: set[str]) -> Function:
     function.__qualname__ += "_" + imports_digest(function.__module__)
     cached = cache_folder() is not None
     dispatcher = njit(cache=cached, nogil=True, fastmath=fastmath, **_LEAN)(function)
-    if cached and numba.version_info.short in _CHECKED_RELEASES and dispatcher is not function:
-        dispatcher._cache = _QuickCache(function)
+    if cached and CHECKED and dispatcher is not function:
+        dispatcher._cache = QuickCache(function)
     return dispatcher
 
 
@@ -61,24 +59,13 @@ def cache_folder() -> Path | None:
         return None
 
 
-class _QuickCache(FunctionCache):
-    """Loads machine code without loading Numba's compiler, which takes longer than a small solve.
-
-    Kernels without reference counts need nothing that the compiler sets up.
-    """
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # a full disk costs the next run a compilation, and no more
-            super().save_overload(sig, data)
-
-
 def element(function: Function) -> Function:
     """Mark a plain function that CPU kernels, CUDA kernels and the interpreter can all call."""
-    return register_jitable(forceinline=True, **_LEAN)(function)
+    options = {"forceinline": True, **_LEAN}
+    if CHECKED:
+        on_cpu = options | {"pipeline_class": InlinedCompiler}
+        overload(function, on_cpu, strict=False, target="cpu")(lambda *_, **__: function)
+    return register_jitable(**options)(function)
 
 
 @cache

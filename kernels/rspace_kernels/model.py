@@ -65,8 +65,9 @@ def _evaluate_flows(grid: Grid, count: int, w: Floats, trig: Floats, c: Floats, 
 
 
 @element
-def _evaluate_part(arguments: tuple, nodes: range, edges: Ints) -> None:
-    grid, count, load, w, trig, c = arguments
+def _evaluate_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints) -> None:
+    grid, units, load, w, trig, c = arguments
+    count, outputs = len(units.cost), w[len(load) :]
     for node in nodes:
         square = w[2 * node + 1] * w[2 * node + 1]
         for row in (2 * node, 2 * node + 1):
@@ -79,6 +80,9 @@ def _evaluate_part(arguments: tuple, nodes: range, edges: Ints) -> None:
         c[f + 1] += qf
         c[t] += pt
         c[t + 1] += qt
+    for unit in own_units:
+        for p in range(units.starts[unit], units.starts[unit + 1]):
+            c[units.rows[p]] += units.coefficients[p] * outputs[unit]
 
 
 @finite_kernel
@@ -94,13 +98,11 @@ def evaluate(
     """Write c(w), and (cos d, sin d) of each branch to trig (L, 2). Return the cost."""
     grid, units = Grid(*grid), Units(*units)
     voltages, count = len(load), len(units.cost)
-    over_grid(parts, _evaluate_part, (grid, count, load, w, trig, c), (voltages // 2, len(trig)))
+    size = voltages // 2, len(trig), count
+    over_grid(parts, _evaluate_part, (grid, units, load, w, trig, c), size)
     total = 0.0
     for unit in range(count):
-        output = w[voltages + unit]
-        total += polynomial(units.cost, unit, output)[0]
-        for p in range(units.starts[unit], units.starts[unit + 1]):
-            c[units.rows[p]] += units.coefficients[p] * output
+        total += polynomial(units.cost, unit, w[voltages + unit])[0]
     return total
 
 
@@ -141,9 +143,9 @@ def limit_multipliers(ends: Ints, count: int, y: Floats, gradient: Floats, e: in
 
 
 @element
-def _linearize_part(arguments: tuple, nodes: range, edges: Ints) -> None:
-    grid, count, w, trig, y, derivatives, gradient = arguments
-    ends, branch = grid.ends, derivatives.branch
+def _linearize_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints) -> None:
+    grid, units, w, trig, y, weight, derivatives, cost_gradient, gradient = arguments
+    ends, branch, count = grid.ends, derivatives.branch, len(units.cost)
     for node in nodes:
         linearize_shunt(grid.shunt, w, y, derivatives, gradient, 2 * node)
     for e in edges:
@@ -157,6 +159,11 @@ def _linearize_part(arguments: tuple, nodes: range, edges: Ints) -> None:
         else:  # the compiler folds the zeros, which halves the work
             local = differentiate_branch(own, point, prices, (0.0, 0.0), 0.0, branch, e)
         spread(gradient, f, t, (local[0] + on_angle, local[1], local[2]))
+    for unit in own_units:
+        i = len(grid.shunt) + unit
+        _, slope, bend = polynomial(units.cost, unit, w[i])
+        cost_gradient[i], derivatives.curvature[i] = weight * slope, weight * bend
+        gradient[i] = weight * slope + unit_column(units, y, 0, unit)
 
 
 @finite_kernel
@@ -177,11 +184,6 @@ def linearize(
     `trig` comes from `evaluate` at w. Only the units' part of `cost_gradient` is written.
     """
     grid, units, derivatives = Grid(*grid), Units(*units), Derivatives(*derivatives)
-    voltages, count = len(grid.shunt), len(units.cost)
-    arguments = grid, count, w, trig, y, derivatives, gradient
-    over_grid(parts, _linearize_part, arguments, (voltages // 2, len(trig)))
-    for unit in range(count):
-        i = voltages + unit
-        _, slope, bend = polynomial(units.cost, unit, w[i])
-        cost_gradient[i], derivatives.curvature[i] = weight * slope, weight * bend
-        gradient[i] = weight * slope + unit_column(units, y, 0, unit)
+    arguments = grid, units, w, trig, y, weight, derivatives, cost_gradient, gradient
+    size = len(grid.shunt) // 2, len(trig), len(units.cost)
+    over_grid(parts, _linearize_part, arguments, size)

@@ -136,32 +136,34 @@ def serve(mailbox: Ints, patience: int) -> None:
 
 
 class GridParts(NamedTuple):
-    """Two runs of nodes, each with the edges inside it, and then the edges between the two."""
+    """Two runs of nodes, each with the edges and units inside it, and then those between the two."""
 
     mailbox: Ints
-    node_starts: Ints  # (4,) uint32: the third part has no nodes
-    edge_starts: Ints  # (4,) uint32, into `edges`
-    edges: Ints  # (L,) uint32
+    starts: Ints  # (3, 4) uint32: of each part's nodes, and of its entries in `edges` and `units`
+    edges: Ints  # uint32
+    units: Ints  # uint32
 
 
 @element
 def _on_part(k: int, parts: GridParts, work: Any, arguments: tuple) -> None:
-    _, node_starts, edge_starts, edges = parts
-    nodes = range(node_starts[k], node_starts[k + 1])
-    work(arguments, nodes, edges[edge_starts[k] : edge_starts[k + 1]])
+    _, starts, edges, units = parts
+    own_edges = edges[starts[1, k] : starts[1, k + 1]]
+    own_units = units[starts[2, k] : starts[2, k + 1]]
+    work(arguments, range(starts[0, k], starts[0, k + 1]), own_edges, own_units)
 
 
 @element
-def over_grid(parts: GridParts | None, work: Any, arguments: tuple, size: tuple[int, int]) -> None:
-    """Call `work(arguments, nodes, edges)` on each part, or once on all the `size` nodes and edges.
+def over_grid(parts: GridParts | None, work: Any, arguments: tuple, size: tuple) -> None:
+    """Call `work(arguments, nodes, edges, units)` on each part, or once on `size` of the three.
 
-    It may write to its own nodes and edges, and add to the nodes at its edges' ends.
+    It may write to what is its own, and add to the nodes that its edges and units touch.
     """
     if parts is None:
-        work(arguments, range(np.uint32(size[0])), range(np.uint32(size[1])))
+        nodes, edges, units = np.uint32(size[0]), np.uint32(size[1]), np.uint32(size[2])
+        work(arguments, range(nodes), range(edges), range(units))
     else:
         job = job_of(_on_part, (parts, work, arguments))
-        both(GridParts(*parts).mailbox, job)
+        both(parts[0], job)
         run(job, 2)
 
 

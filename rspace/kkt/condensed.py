@@ -7,7 +7,7 @@ import numpy as np
 
 from rspace.buffers import buffer, zeroed_buffer
 from rspace.ipm.record import Stopwatch
-from rspace.linalg.halves import GridHalves
+from rspace.kkt.grid_halves import GridHalves
 from rspace.linalg.pattern import Pattern
 from rspace_kernels import condensed
 from rspace_kernels.jit import Floats, Ints
@@ -69,10 +69,11 @@ class CondensedSystem(ABC):
 
     def solve(self, rhs: Floats, out: Floats) -> None:
         matrix = self._ends, self._units, self._branch, self._terms
-        x, parts = self._condensed, self.structure.halves.ready()
+        x, parts = self._condensed, self.structure.halves.limited()
         condensed.condense(*matrix, rhs, x, parts)
         self.solve_condensed(x)
         condensed.expand(*matrix, rhs, x, out, parts)
 
     def multiply(self, x: Floats, out: Floats) -> None:
-        condensed.multiply(self._ends, self._units, self._derivatives, self._terms, x, out)
+        matrix = self._ends, self._units, self._derivatives, self._terms
+        condensed.multiply(*matrix, x, out, self.structure.halves.ready())

@@ -4,15 +4,14 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from rspace.linalg.pattern import Pattern
 from rspace_kernels import graph
 from rspace_kernels.jit import Ints
-from rspace_kernels.layout import ANGLE_ROW, FLOW_ROW, plain
-from rspace_kernels.threads import MAILBOX, PATIENCE, SPANS, GridParts, Spans, serve
+from rspace_kernels.threads import MAILBOX, PATIENCE, serve
 
 #: With fewer nodes, a second thread costs more than it saves.
 LEAST_NODES = 800
@@ -49,39 +48,6 @@ class Halves:
                 wait([other])
         # The helper has not started if the cores are busy, or if the process has forked.
         return own, work(1) if other.cancelled() else other.result()
-
-
-class GridHalves:
-    """The cut for kernels that visit each node and each edge once. It too ignores `threads`."""
-
-    def __init__(self, pattern: Pattern, threads: int) -> None:
-        self._threads, nodes, edges = threads, len(pattern.rank), len(pattern.low)
-        self._arrays: tuple[Ints, ...] = ()
-        if worth_halving(pattern):
-            cut = pattern.low[edges // 2] if edges else nodes // 2
-            lower, upper = pattern.high < cut, pattern.low >= cut
-            parts = [np.flatnonzero(mask) for mask in (lower, upper, ~(lower | upper))]
-            edge_starts = np.cumsum([0, *map(len, parts)])
-            arrays = np.array([0, cut, nodes, nodes]), edge_starts, np.concatenate(parts)
-            self._arrays = tuple(array.astype(np.uint32) for array in arrays)
-
-    def ready(self) -> GridParts | None:
-        """Return the `parts` of a kernel that is about to be called."""
-        return cast(GridParts, (mailbox(self._threads), *self._arrays)) if self._arrays else None
-
-    def spans(self, ends: Ints, units: int, rows: int) -> Spans | None:
-        """Cut the variables and the rows of `rspace_kernels.layout` where the grid is cut.
-
-        The units go with the first half, whose thread does their work in the other kernels.
-        """
-        if not self._arrays:
-            return None
-        (_, cut, nodes, _), edge_starts, edges = (array.astype(int) for array in self._arrays)
-        upper = ends[edges[edge_starts[1]] :, FLOW_ROW : ANGLE_ROW + 1]
-        limit = upper[upper > 0].min(initial=rows)
-        of_rows = np.array([0, 2 * cut, 2 * nodes, limit, rows])
-        cuts = np.array([of_rows + [0, 0, 0, units, units], of_rows], np.uint64)
-        return plain(Spans(mailbox(self._threads), cuts, np.zeros((SPANS, 16))))
 
 
 class _Mailboxes(threading.local):

@@ -5,7 +5,7 @@ import numpy as np
 from rspace.buffers import buffer
 from rspace.grid.balance import FlowLU, MakeLU, PowerBalance
 from rspace.kkt.condensed import Structure
-from rspace.linalg.halves import GridHalves
+from rspace.kkt.grid_halves import GridHalves
 from rspace.opf.model.network import Network
 from rspace_kernels import extra_terms, model
 from rspace_kernels.elements import DERIVATIVES
@@ -21,13 +21,15 @@ class ACModel:
         self.network, self.bounds, self.rows = network, network.bounds, network.rows
         self.least_delta_c = network.least_delta_c
         pattern, ends, voltages = network.topology.pattern, network.grid.ends, network.voltages
+        # Half a cache line in, the limit rows' slopes, which every back-solve reads, fill one line.
+        room = buffer(4 + len(ends) * DERIVATIVES)[4:]
         derivatives = Derivatives(
-            branch=buffer(len(ends), DERIVATIVES),
+            branch=room.reshape(-1, DERIVATIVES),
             shunt_slope=buffer(voltages),
             curvature=buffer(network.unit_slice.stop),
         )
         units, couplings = network.units, network.couplings
-        self._halves = halves = GridHalves(pattern, threads)
+        self._halves = halves = GridHalves(pattern, ends, units, self.rows, threads)
         self.structure = Structure(pattern, ends, units, couplings, derivatives, self.rows, halves)
         self.load, self._trig = np.zeros(voltages), buffer(len(ends), 2)
         self._grid, self._units = plain(network.grid), plain(units)
@@ -59,7 +61,7 @@ class ACModel:
 
     def spans(self) -> Spans | None:
         """Give each thread the entries of the loop's vectors that its half of the grid uses."""
-        return self._halves.spans(self.network.grid.ends, self.network.unit_count, self.rows)
+        return self._halves.spans()
 
     def point(self, w: Floats) -> extra_terms.Point:
         """Return what the kernels of `extra_terms` need of w, the point last evaluated."""

@@ -1,0 +1,53 @@
+"""Two shortcuts to a kernel's first call. Both use private parts of Numba.
+
+So they are taken on the releases that they were checked with, and others go the ordinary way.
+"""
+
+from contextlib import suppress
+from types import SimpleNamespace
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+CHECKED = numba.version_info.short in {(0, 68)}
+
+
+class QuickCache(FunctionCache):
+    """Loads machine code without loading Numba's compiler, which takes longer than a small solve.
+
+    Kernels without reference counts need nothing that the compiler sets up.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk costs the next run a compilation, and no more
+            super().save_overload(sig, data)
+
+
+class InlinedCompiler(Compiler):
+    """Makes no machine code for a function that is only ever inlined. Its callers optimize it."""
+
+    def __init__(self, *args: Any, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        self.state.library = _LinkOnly(self.state.targetctx.codegen(), "inlined")
+
+
+class _LinkOnly(JITCodeLibrary):
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, env: None)
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
