@@ -63,7 +63,7 @@ def element(function: Function) -> Function:
     """Mark a plain function that CPU kernels, CUDA kernels and the interpreter can all call."""
     options = {"forceinline": True, **_LEAN}
     if CHECKED:
-        on_cpu = options | {"pipeline_class": InlinedCompiler}
+        on_cpu: Any = options | {"pipeline_class": InlinedCompiler}
         overload(function, on_cpu, strict=False, target="cpu")(lambda *_, **__: function)
     return register_jitable(**options)(function)
 

@@ -136,7 +136,7 @@ def serve(mailbox: Ints, patience: int) -> None:
 
 
 class GridParts(NamedTuple):
-    """Two runs of nodes, each with the edges and units inside it, and then those between the two."""
+    """Two runs of nodes, each with the edges and units inside it, then those between the two."""
 
     mailbox: Ints
     starts: Ints  # (3, 4) uint32: of each part's nodes, and of its entries in `edges` and `units`

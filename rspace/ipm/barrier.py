@@ -48,7 +48,7 @@ class Adaptive:
         return _first_below(point, newton, self._ceiling)
 
     def _centred_enough(self) -> bool:
-        """Once only residuals are left, centring would move along flat valleys and leave new ones."""
+        """Once only residuals are left, centring would drift along valleys and leave new ones."""
         return self._point.complementary(self._tol)
 
     def _predict_and_correct(self) -> None:

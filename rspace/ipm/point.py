@@ -45,7 +45,7 @@ class Point:
         self.cost_gradient, self.gradient = zeroed_buffer(n), np.empty(n)
         self.inverse_gap, self.sigma = buffer(2, n), buffer(n)
         #: How two threads share the vectors, if the problem says so.
-        self.spans: Spans | None = problem.spans() if hasattr(problem, "spans") else None
+        self.spans: Spans | None = getattr(problem, "thread_spans", lambda: None)()
         watch.lap("setup")
         self.refresh(mu)
 
@@ -88,7 +88,7 @@ class Point:
         return max(self.residual, spread / self._gap_scale)
 
     def complementary(self, tol: float) -> bool:
-        """Tell whether the products of the gaps and their multipliers, and their sum, meet `tol`."""
+        """Tell whether the products of gaps and multipliers, and their sum, meet `tol`."""
         return max(self.complementarity, self.gap / self.gap_allowed) <= tol
 
     def least_barrier(self, tol: float) -> float:

@@ -12,6 +12,8 @@ class Problem(Protocol):
     """Minimize cost(w) subject to c(w) = 0 and bounds[0] <= w <= bounds[1].
 
     An absent bound is +-FAR (see `rspace_kernels.vectors`). Equal bounds fix a variable.
+    A problem that works on two threads may have `thread_spans()`, which returns the `Spans` of
+    `rspace_kernels.threads` that keep each entry of a vector with the thread that uses it.
     """
 
     bounds: Floats  # (2, n)

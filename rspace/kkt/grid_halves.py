@@ -1,5 +1,6 @@
 """Share the nodes, edges and units of the AC model between two threads."""
 
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import cast
 
@@ -64,7 +65,7 @@ def _sides(units: Units, first_upper_row: int) -> tuple[Flags, Flags, Flags]:
     return lower, upper, ~(lower | upper)
 
 
-def _flat(node_starts: list[int], edges: list[Ints], units: list[Ints]) -> tuple[Ints, ...]:
+def _flat(node_starts: list[int], edges: Sequence[Ints], units: Sequence[Ints]) -> tuple[Ints, ...]:
     """Return the arrays of `GridParts`."""
     edge_starts, unit_starts = ([0, *accumulate(map(len, parts))] for parts in (edges, units))
     arrays = [node_starts, edge_starts, unit_starts], np.concatenate(edges), np.concatenate(units)

@@ -59,7 +59,7 @@ class ACModel:
                 network.flow_rows, grid, self.point(w), y, branch, gradient
             )
 
-    def spans(self) -> Spans | None:
+    def thread_spans(self) -> Spans | None:
         """Give each thread the entries of the loop's vectors that its half of the grid uses."""
         return self._halves.spans()
 
