@@ -16,7 +16,7 @@ from rspace_kernels.vectors import FAR, LEAST_GAP, PRESENT
 _DRIFT = 1e10
 _MOST_LOST = 0.95
 #: Gondzio's correction pulls a product that is outside these multiples of the barrier.
-_LOW, _HIGH = 0.5, 10.0
+_LOW, _HIGH = 0.1, 10.0
 
 
 @element

@@ -35,6 +35,7 @@ class Adaptive:
     def step(self) -> Step:
         point, newton = self._point, self._newton
         if self._centred_enough():
+            self.mu = point.least_barrier(self._tol)
             newton.hold(self.mu)
         else:
             self._predict_and_correct()

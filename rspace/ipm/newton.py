@@ -19,6 +19,8 @@ _VALLEY_DELTA_W = 1e-4
 #: Below this barrier a large error may come from the steps themselves, so they are checked.
 _ILL_CONDITIONED = 1e-6
 _TO_BOUNDARY = 0.995
+#: A product is held at up to so many barriers. A larger one would price a bound that is only near.
+_HELD = 4.0
 _SADDLE_PATIENCE, _NUDGE = 4, 0.05
 
 
@@ -94,11 +96,11 @@ class Newton:
         self.correct(mu, 0.0)
 
     def hold(self, mu: float) -> None:
-        """Solve for the step that keeps each product of a gap and its multiplier as it is."""
-        z, direction = self.point.z, self.direction
+        """Solve for the step that keeps each product as it is, unless it is far above mu."""
+        point, direction = self.point, self.direction
         self._aim_at_zero()
-        direction.aim[:] = z
-        direction.rhs[: z.shape[1]] += z[0] - z[1]
+        lower, upper = np.minimum(point.z, _HELD * mu * point.inverse_gap, out=direction.aim)
+        direction.rhs[: len(lower)] += lower - upper
         self.solve(mu)
 
     def lengthen(self, mu: float) -> bool:
