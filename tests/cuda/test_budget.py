@@ -22,7 +22,9 @@ def test_an_iteration_allocates_nothing_and_moves_only_vectors(gpu, method):
     assert solver.solve().status == "optimal"
     model = solver._method.model
     assert gpu.counts["zeros"] == allocations
-    assert gpu.largest <= 2 * 8 * (model.bounds.shape[1] + model.rows)
+    n, units = model.bounds.shape[1], model.network.unit_count
+    derivatives = n + 2 * units + len(model.load)  # three vectors in one copy, which saves waits
+    assert gpu.largest <= 8 * max(n + model.rows, derivatives)
     assert gpu.counts["dcsrilu02"] > 5
     assert gpu.counts["dcsrilu02_analysis"] == 1 + (method == "redlin")
 

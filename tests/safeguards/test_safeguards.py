@@ -119,8 +119,8 @@ BARRIER = {
     ),
     "least barrier": Guarded(
         (point.Point, "least_barrier", lambda *_: 1e-300),
-        grid(714, "linear costs", "short lines", tol=1e-10),
-        12,
+        grid(154, "linear costs", "short lines", tol=1e-10),
+        25,
     ),
     "turning monotone": Guarded(
         (Adaptive, "stalled", never),
