@@ -22,9 +22,7 @@ def test_an_iteration_allocates_nothing_and_moves_only_vectors(gpu, method):
     assert solver.solve().status == "optimal"
     model = solver._method.model
     assert gpu.counts["zeros"] == allocations
-    n, units = model.bounds.shape[1], model.network.unit_count
-    derivatives = n + 2 * units + len(model.load)  # three vectors in one copy, which saves waits
-    assert gpu.largest <= 8 * max(n + model.rows, derivatives)
+    assert gpu.largest == 8 * 4 * len(model.load)  # the four parts of one column of a sweep
     assert gpu.counts["dcsrilu02"] > 5
     assert gpu.counts["dcsrilu02_analysis"] == 1 + (method == "redlin")
 
