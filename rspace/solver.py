@@ -1,6 +1,5 @@
 """Solve a case once, or many times with the same ordering and buffers."""
 
-import math
 import sys
 import warnings
 from contextlib import ExitStack
@@ -31,7 +30,6 @@ from rspace.report.iterations import listeners_for
 from rspace.result import Result
 from rspace.trace import TraceWriter
 from rspace_kernels.jit import Floats
-from rspace_kernels.vectors import norms
 
 
 def solve(
@@ -180,7 +178,7 @@ def _loads(network: Network, name: str, given: ArrayLike | None) -> Floats:
         raise InputError(
             f"{name} has shape {values.shape}, and needs one value for each of {len(bus)} buses"
         )
-    if not math.isfinite(norms(values)[0]) and not (finite := np.isfinite(values)).all():
+    if not (finite := np.isfinite(values)).all():
         row = finite.argmin()
         raise InputError(f"{name} is {values[row]} at bus {bus[row, Bus.BUS_I]:.0f}")
     return values

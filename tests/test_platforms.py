@@ -29,7 +29,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     folders = ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")
     program = (
         "import numpy, rspace; from rspace_kernels import jit, vectors\n"
-        "print(jit.cache_folder(), max(vectors.norms(numpy.array([-3.0]))))"
+        "print(jit.cache_folder(), vectors.dot(numpy.ones(3), numpy.ones(3)))"
     )
     done = subprocess.run(
         [sys.executable, "-c", program],

@@ -11,6 +11,8 @@ the lower triangle counts. Block N + e has the rows of branch e's to node and th
 from node; for a self-loop, it and its transpose both belong on the diagonal.
 """
 
+from typing import Any
+
 import numpy as np
 
 from rspace_kernels.elements import (
@@ -39,38 +41,48 @@ from rspace_kernels.layout import (
     Units,
 )
 from rspace_kernels.model import spread, unit_column
-from rspace_kernels.threads import GridParts, over_grid
+from rspace_kernels.threads import GridParts, Spans, Totals, over_grid, over_spans
 
 #: What a branch adds to the entries 0, 1, 2, 3 and 5, 6, 7 of the diagonal block at one end.
 Share = tuple[Four, Three]
 
 #: A unit with no cost curvature and no bound, such as an unlimited reactive source, gets this.
 LEAST_CURVATURE = 1e-10
+_unsigned: Any = np.uint64
 
 
-@finite_kernel
-def eliminate(
-    curvature: Floats, voltages: int, sigma: Floats, delta_w: float, terms: Diagonals
-) -> int:
-    """Write `terms`, given its delta_c. Return how many units have negative curvature."""
-    diagonal, inverse, sigma_s, delta_c = terms
-    primal = len(curvature)
-    for i in range(voltages):
+@element
+def _eliminate(arguments: tuple, variables: range, rows: range) -> Totals:
+    curvature, voltages, sigma, delta_w, (diagonal, inverse, sigma_s, delta_c) = arguments
+    start, stop = variables.start, variables.stop
+    first_unit, first_slack = _unsigned(voltages), _unsigned(len(curvature))
+    for i in range(start, min(stop, first_unit)):
         diagonal[i] = curvature[i] + sigma[i] + delta_w
-    negative = 0
-    for k in range(primal - voltages):
-        i = voltages + k
+    negative = 0.0
+    for i in range(max(start, first_unit), min(stop, first_slack)):
         total = curvature[i] + sigma[i] + delta_w
         total = total if abs(total) > LEAST_CURVATURE else LEAST_CURVATURE
         diagonal[i], inverse[i] = total, 1.0 / total
         negative += total < 0.0
-    own, own_inverse, given = diagonal[primal:], inverse[primal:], sigma[primal:]
-    weight, shift = sigma_s[voltages:], delta_c[voltages:]
-    for k in range(len(own)):
-        own[k] = given[k] + delta_w + 1e-30
-        own_inverse[k] = 1.0 / own[k]
-        weight[k] = own[k] / (1.0 + own[k] * shift[k])
-    return negative
+    for i in range(max(start, first_slack), stop):
+        own, row = sigma[i] + delta_w + 1e-30, i - (first_slack - first_unit)
+        diagonal[i], inverse[i] = own, 1.0 / own
+        sigma_s[row] = own / (1.0 + own * delta_c[row])
+    return (negative, 0.0, 0.0), (0.0, 0.0, 0.0)
+
+
+@finite_kernel
+def eliminate(
+    curvature: Floats,
+    voltages: int,
+    sigma: Floats,
+    delta_w: float,
+    terms: Diagonals,
+    spans: Spans | None = None,
+) -> int:
+    """Write `terms`, given its delta_c. Return how many units have negative curvature."""
+    arguments = curvature, voltages, sigma, delta_w, terms
+    return int(over_spans(spans, _eliminate, arguments, len(Diagonals(*terms).primal), 0)[0][0])
 
 
 @element
@@ -125,7 +137,7 @@ def add_share(blocks: Floats, i: int, share: Share) -> None:
 
 @element
 def _assemble_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints) -> None:
-    ends, derivatives, terms, blocks = arguments
+    ends, (starts, positions, coefficients), derivatives, terms, blocks = arguments
     branch, first = derivatives.branch, np.uint32(len(blocks) - len(ends))
     for i in nodes:
         assemble_node(derivatives.shunt_slope, terms, blocks, i)
@@ -133,6 +145,10 @@ def _assemble_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints)
         at_from, at_to = assemble_branch(ends, branch, terms.sigma_s, blocks, first + e, e)
         add_share(blocks, ends[e, FROM], at_from)
         add_share(blocks, ends[e, TO], at_to)
+    inverse = terms.inverse[len(derivatives.shunt_slope) :]
+    for unit in own_units:
+        for k in range(starts[unit], starts[unit + 1]):
+            blocks[positions[k] >> 4, positions[k] & 15] -= coefficients[k] * inverse[unit]
 
 
 @finite_kernel
@@ -146,12 +162,8 @@ def assemble(
 ) -> None:
     """Write the condensed matrix [K G'; G -E]."""
     derivatives, terms = Derivatives(*derivatives), Diagonals(*terms)
-    size = len(blocks) - len(ends), len(ends), 0
-    over_grid(parts, _assemble_part, (ends, derivatives, terms, blocks), size)
-    positions, variables, coefficients = couplings
-    for k in range(len(positions)):
-        block, entry = positions[k] >> 4, positions[k] & 15
-        blocks[block, entry] -= coefficients[k] * terms.inverse[variables[k]]
+    size = len(blocks) - len(ends), len(ends), len(Couplings(*couplings).starts) - 1
+    over_grid(parts, _assemble_part, (ends, couplings, derivatives, terms, blocks), size)
 
 
 @element

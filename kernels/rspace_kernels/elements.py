@@ -1,4 +1,4 @@
-"""The mathematics of one branch, shared by the CPU and CUDA kernels.
+"""The mathematics of one branch in plain numbers, which CPU and CUDA kernels can both call.
 
 With d the angle difference, all that is nonlinear in a branch is the basis
 

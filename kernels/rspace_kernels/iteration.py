@@ -81,6 +81,22 @@ def move(w: Floats, length: float, step: Floats, out: Floats, spans: Spans | Non
 
 
 @element
+def _violation(arguments: tuple, variables: range, rows: range) -> Totals:
+    (c,), total, largest = arguments, 0.0, 0.0
+    for i in rows:
+        total += abs(c[i])
+        largest = larger(largest, abs(c[i]))
+    return (total, 0.0, 0.0), (largest, 0.0, 0.0)
+
+
+@finite_kernel
+def violation(c: Floats, spans: Spans | None) -> tuple[float, float]:
+    """Return the 1-norm and the largest magnitude of the rows' values."""
+    sums, maxima = over_spans(spans, _violation, (c,), 0, len(c))
+    return sums[0], maxima[0]
+
+
+@element
 def _advance(arguments: tuple, variables: range, rows: range) -> Totals:
     y, z, (primal, dual, longest), dy, dz = arguments
     for i in rows:

@@ -47,8 +47,8 @@ class Derivatives(NamedTuple):
 class Couplings(NamedTuple):
     """The terms of E in the condensed matrix: coefficient times a unit's inverse curvature."""
 
+    starts: Ints  # (U + 1,) uint32: of each unit's terms
     positions: Ints  # uint32: the flat place in the matrix's blocks
-    variables: Ints  # uint32: the unit's place in w
     coefficients: Floats
 
 

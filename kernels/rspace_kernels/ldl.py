@@ -27,9 +27,8 @@ from rspace_kernels.simd import (
     store,
 )
 
-#: The stages of a column. GATHER loads it and subtracts the columns that are not shared. FINISH
-#: subtracts the shared ones and pivots. `rspace.linalg.halves` says which nodes are shared.
-GATHER, FINISH = 1, 2
+#: What `factorize` does to a column before its updates, and after them.
+LOAD, PIVOT = 1, 2
 FORWARD, BACKWARD = 1, 2
 
 #: An unsigned index spares Numba's test for a negative one.
@@ -52,7 +51,8 @@ class Workspace(NamedTuple):
 
     factor: Floats  # (16 slots,)
     inverse: Floats  # (4N,)
-    shared: Flags  # (N,)
+    counted: Flags  # (N,): the columns whose updates count, where a column is done in stages
+    places: Ints  # uint32: the first slot of each column's updates, usually the column's own
     weights: Floats  # `pivots.PIVOT_WEIGHTS`
     slot_of: Ints  # (N,) uint32
     work: Floats  # (16,)
@@ -87,14 +87,15 @@ def _prefetch_column(sparsity: Sparsity, blocks: Floats, factor: Floats, node: i
 
 @element
 def _subtract_earlier(sparsity: Sparsity, space: Workspace, node: int, stages: int) -> None:
-    """Update a column by those earlier columns that belong to `stages`."""
+    """Update a column by the earlier ones."""
     starts, rows, row_starts, row_columns, row_slots, _, _ = sparsity
     factor, inverse, slot_of = space.factor, space.inverse, space.slot_of
+    shift = space.places[node] - starts[node]
     for p in range(starts[node], starts[node + _ONE]):
-        slot_of[rows[p]] = p
+        slot_of[rows[p]] = p + shift
     for q in range(row_starts[node], row_starts[node + _ONE]):
         earlier, at = row_columns[q], 16 * row_slots[q]
-        if stages != GATHER | FINISH and space.shared[earlier] != (stages == FINISH):
+        if stages != LOAD | PIVOT and not space.counted[earlier]:
             continue
         m0 = load4(factor, at) * splat4(inverse[4 * earlier])
         m1 = load4(factor, at + 4) * splat4(inverse[4 * earlier + 1])
@@ -165,14 +166,14 @@ def factorize(
             node, (a, b, c) = _unsigned(chosen[end]), parents
             if (node == a) | (node == b) | (node == c):
                 break
-            if stages & GATHER:
+            if stages & LOAD:
                 _prefetch_column(pattern, blocks, own.factor, chosen[min(end + 4, count - 1)])
                 _load_column(pattern, blocks, own.factor, node)
             _subtract_earlier(pattern, own, node, stages)
             if starts[node] + _ONE < starts[node + _ONE]:
                 parents = _signed(rows[starts[node] + _ONE]), a, b
             end += 1
-        found = _pivot(starts, own, chosen[begin:end]) if stages & FINISH else 0
+        found = _pivot(starts, own, chosen[begin:end]) if stages & PIVOT else 0
         if found < 0:
             return -1
         begin, negative = end, negative + found

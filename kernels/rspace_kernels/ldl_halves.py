@@ -7,7 +7,8 @@ import numpy as np
 from rspace_kernels import ldl
 from rspace_kernels.jit import Floats, Ints, element, kernel
 from rspace_kernels.layout import Sparsity
-from rspace_kernels.ldl import BACKWARD, FINISH, FORWARD, GATHER, Workspace
+from rspace_kernels.ldl import BACKWARD, FORWARD, LOAD, PIVOT, Workspace
+from rspace_kernels.simd import load16, store
 from rspace_kernels.threads import both, job_of
 
 Pair = tuple[Ints, Ints]
@@ -21,7 +22,6 @@ class Tree(NamedTuple):
 
     parts: Pair  # the first has the lowest nodes
     path: Ints
-    path_halves: Pair  # its even and its odd entries
 
 
 class Columns(NamedTuple):
@@ -29,28 +29,44 @@ class Columns(NamedTuple):
 
     sparsity: Sparsity
     blocks: Floats
-    spaces: tuple[Workspace, Workspace]
-    counts: Ints  # (2,): what `ldl.factorize` last returned on each thread
+    spaces: tuple[Workspace, Workspace, Workspace]  # of the two parts, and of the path
+    counts: Ints  # (2,): what `ldl.factorize` returned for each part
 
 
 @element
-def _factorize_half(k: int, given: Columns, chosen: Pair, stages: int) -> None:
-    given.counts[k] = ldl.factorize(
-        given.sparsity, given.blocks, given.spaces[k], chosen[k], stages
-    )
+def _factorize_half(k: int, tree: Tree, given: Columns) -> None:
+    """Factorize a part, and apply its updates to the path.
+
+    So no thread reads the other's part. The second updates spare slots, after the factor's own.
+    """
+    (parts, path), sparsity, blocks, space = tree, given.sparsity, given.blocks, given.spaces[k]
+    given.counts[k] = ldl.factorize(sparsity, blocks, space, parts[k], _stages(LOAD | PIVOT))
+    if k == 1:
+        spare = Workspace(*space).factor[16 * len(Sparsity(*sparsity).rows) :]
+        for i in range(len(spare)):
+            spare[i] = 0.0
+    ldl.factorize(sparsity, blocks, space, path, _stages(LOAD if k == 0 else 0))
+
+
+@element
+def _add_spare_slots(starts: Ints, second: Workspace, path: Ints) -> None:
+    factor = second.factor
+    for node in path:
+        for k in range(starts[node + 1] - starts[node]):
+            own, spare = 16 * (starts[node] + k), 16 * (second.places[node] + k)
+            store(factor, own, load16(factor, own) + load16(factor, spare))
 
 
 @kernel
 def factorize(mailbox: Ints, tree: Tree, columns: Columns) -> int:
     """Return the number of negative pivots, or -1 at one that is zero or not finite."""
-    parts, path, path_halves = tree
-    given = Columns(*columns)
-    both(mailbox, job_of(_factorize_half, (given, parts, _stages(GATHER | FINISH))))
+    (_, path), given = tree, Columns(*columns)
+    both(mailbox, job_of(_factorize_half, (tree, given)))
     first, second = given.counts[0], given.counts[1]
     if min(first, second) < 0:
         return -1
-    both(mailbox, job_of(_factorize_half, (given, path_halves, _stages(GATHER))))
-    last = ldl.factorize(given.sparsity, given.blocks, given.spaces[0], path, _stages(FINISH))
+    _add_spare_slots(Sparsity(*given.sparsity).starts, Workspace(*given.spaces[1]), path)
+    last = ldl.factorize(given.sparsity, given.blocks, given.spaces[2], path, _stages(PIVOT))
     return first + second + last if last >= 0 else -1
 
 
@@ -80,7 +96,7 @@ def solve(mailbox: Ints, tree: Tree, factors: Factors, x: Floats, spare: Floats)
 
     `spare` (4N,) is zero on the path, and is left so.
     """
-    parts, path, _ = tree
+    parts, path = tree
     both(mailbox, job_of(_forward_half, (factors, parts, x, spare)))
     for node in path:
         for i in range(4 * node, 4 * node + 4):

@@ -2,14 +2,14 @@
 
 import math
 
-from rspace_kernels.elements import (
-    Four,
-    Three,
-    admittance_of,
-    differentiate_branch,
-    forward,
-    polynomial,
+from rspace_kernels.branch_lanes import (
+    add_at_ends,
+    at_ends,
+    branch_at,
+    differentiate,
+    write_flow_rows,
 )
+from rspace_kernels.elements import Three, polynomial
 from rspace_kernels.jit import Floats, Ints, element, finite_kernel
 from rspace_kernels.layout import ANGLE_ROW, FLOW_ROW, FROM, TO, Derivatives, Grid, Units
 from rspace_kernels.threads import GridParts, over_grid
@@ -41,45 +41,23 @@ def spread(out: Floats, f: int, t: int, local: Three) -> None:
 
 
 @element
-def evaluate_branch(grid: Grid, count: int, w: Floats, trig: Floats, c: Floats, e: int) -> Four:
-    """Write a branch's trig and limit rows, given the number of units. Return its flows."""
-    d = w[2 * grid.ends[e, FROM]] - w[2 * grid.ends[e, TO]]
-    trig[e, 0], trig[e, 1] = math.cos(d), math.sin(d)
-    return _evaluate_flows(grid, count, w, trig, c, e)
-
-
-@element
-def _evaluate_flows(grid: Grid, count: int, w: Floats, trig: Floats, c: Floats, e: int) -> Four:
-    """The rest of `evaluate_branch`, once the trig is written."""
-    ends, scale = grid.ends, grid.scale
-    f, t = 2 * ends[e, FROM], 2 * ends[e, TO]
-    flow_row, angle_row = ends[e, FLOW_ROW], ends[e, ANGLE_ROW]
-    d, point = w[f] - w[t], (trig[e, 0], trig[e, 1], w[f + 1], w[t + 1])
-    pf, qf, pt, qt = forward(admittance_of(grid.admittance, e), point, (0.0, 0.0, 0.0))[0]
-    if flow_row:
-        c[flow_row] = scale[e] * (pf * pf + qf * qf) - w[count + flow_row]
-        c[flow_row + 1] = scale[e] * (pt * pt + qt * qt) - w[count + flow_row + 1]
-    if angle_row:
-        c[angle_row] = d - w[count + angle_row]
-    return pf, qf, pt, qt
-
-
-@element
 def _evaluate_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints) -> None:
     grid, units, load, w, trig, c = arguments
-    count, outputs = len(units.cost), w[len(load) :]
+    ends, outputs, slacks = grid.ends, w[len(load) :], w[len(units.cost) :]
     for node in nodes:
         square = w[2 * node + 1] * w[2 * node + 1]
         for row in (2 * node, 2 * node + 1):
             c[row] = load[row] + grid.shunt[row] * square
     for e in edges:
-        f, t = 2 * grid.ends[e, FROM], 2 * grid.ends[e, TO]
-        trig[e, 0], trig[e, 1] = cos_sin(w[f] - w[t])
-        pf, qf, pt, qt = _evaluate_flows(grid, count, w, trig, c, e)
-        c[f] += pf
-        c[f + 1] += qf
-        c[t] += pt
-        c[t + 1] += qt
+        f, t = 2 * ends[e, FROM], 2 * ends[e, TO]
+        flow_row, angle_row, d = ends[e, FLOW_ROW], ends[e, ANGLE_ROW], w[f] - w[t]
+        trig[e, 0], trig[e, 1] = cos_sin(d)
+        flows = branch_at(grid.admittance, trig, e, w[f + 1], w[t + 1]).flows
+        add_at_ends(c, f, t, flows)
+        if flow_row:
+            write_flow_rows(flows, grid.scale[e], slacks, c, flow_row)
+        if angle_row:
+            c[angle_row] = d - slacks[angle_row]
     for unit in own_units:
         for p in range(units.starts[unit], units.starts[unit + 1]):
             c[units.rows[p]] += units.coefficients[p] * outputs[unit]
@@ -150,15 +128,10 @@ def _linearize_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints
         linearize_shunt(grid.shunt, w, y, derivatives, gradient, 2 * node)
     for e in edges:
         f, t = 2 * ends[e, FROM], 2 * ends[e, TO]
-        at_from, at_to, on_angle = limit_multipliers(ends, count, y, gradient, e)
-        point = (trig[e, 0], trig[e, 1], w[f + 1], w[t + 1])
-        prices = (y[f], y[f + 1], y[t], y[t + 1])
-        own, scale = admittance_of(grid.admittance, e), grid.scale[e]
-        if ends[e, FLOW_ROW]:
-            local = differentiate_branch(own, point, prices, (at_from, at_to), scale, branch, e)
-        else:  # the compiler folds the zeros, which halves the work
-            local = differentiate_branch(own, point, prices, (0.0, 0.0), 0.0, branch, e)
-        spread(gradient, f, t, (local[0] + on_angle, local[1], local[2]))
+        multipliers = limit_multipliers(ends, count, y, gradient, e)
+        own = branch_at(grid.admittance, trig, e, w[f + 1], w[t + 1])
+        terms = differentiate(own, at_ends(y, f, t), multipliers, grid.scale[e], branch, e)
+        add_at_ends(gradient, f, t, terms)
     for unit in own_units:
         i = len(grid.shunt) + unit
         _, slope, bend = polynomial(units.cost, unit, w[i])

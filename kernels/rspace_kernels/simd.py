@@ -1,8 +1,8 @@
 """Short vectors of doubles as values in CPU kernels.
 
 LLVM maps them to the widest registers that the machine has. They add, subtract and multiply with
-the usual operators, and a product feeding a sum fuses. Loads and stores take a flat offset into
-a C-contiguous array of any shape, and check no bounds.
+the usual operators, also with a double, and a product feeding a sum fuses. Loads and stores take
+a flat offset into a C-contiguous array of any shape, and check no bounds.
 """
 
 import operator
@@ -53,6 +53,12 @@ def _pick(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any:
     return builder.shuffle_vector(first, second, mask)
 
 
+def _splat(builder: Any, scalar: Any, count: int) -> Any:
+    blank = ir.Constant(ir.VectorType(_DOUBLE, 1), ir.Undefined)
+    one = builder.insert_element(blank, scalar, _INT32(0))
+    return _pick(builder, one, one, [0] * count)
+
+
 def loader(count: int, lanes: Sequence[int] | None = None) -> Callable[..., Any]:
     """Make `load(array, offset)`, which reads `count` doubles and keeps the given lanes."""
     kept = range(count) if lanes is None else lanes
@@ -87,13 +93,21 @@ def splatter(count: int) -> Callable[..., Any]:
     @intrinsic
     def splat(typing: Any, scalar: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            blank = ir.Constant(ir.VectorType(_DOUBLE, 1), ir.Undefined)
-            one = builder.insert_element(blank, args[0], _INT32(0))
-            return _pick(builder, one, one, [0] * count)
+            return _splat(builder, args[0], count)
 
         return Lanes(count)(types.float64), generate
 
     return splat
+
+
+def constant(*values: float) -> Callable[..., Any]:
+    """Make a function that returns these lanes."""
+
+    @intrinsic
+    def lanes(typing: Any) -> Any:
+        return Lanes(len(values))(), lambda *_: ir.VectorType(_DOUBLE, len(values))(list(values))
+
+    return lanes
 
 
 @intrinsic
@@ -174,13 +188,17 @@ def _extreme(name: str) -> Callable[..., float]:
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:
     @intrinsic
     def apply(typing: Any, first: Any, second: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return getattr(builder, instruction)(*args, flags=("contract",))
+        lanes = first if isinstance(first, Lanes) else second
 
-        return first(first, second), generate
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            wide = (_splat(builder, x, lanes.count) if x.type == _DOUBLE else x for x in args)
+            return getattr(builder, instruction)(*wide, flags=("contract",))
+
+        return lanes(first, second), generate
 
     def select(first: Any, second: Any) -> Any:
-        if isinstance(first, Lanes) and first == second:
+        kinds = {first, second} - {types.float64}
+        if len(kinds) == 1 and isinstance(kinds.pop(), Lanes):
             return lambda first, second: apply(first, second)
         return None
 

@@ -59,16 +59,6 @@ def release(given: Floats, pinned: float, bounds: Floats, pinning: Floats) -> in
 
 
 @finite_kernel
-def norms(x: Floats) -> tuple[float, float]:
-    """Return the 1-norm and the largest magnitude."""
-    total = largest = 0.0
-    for i in range(len(x)):
-        total += abs(x[i])
-        largest = larger(largest, abs(x[i]))
-    return total, largest
-
-
-@finite_kernel
 def dot(a: Floats, b: Floats) -> float:
     """Return a . b over the length of a."""
     total = 0.0

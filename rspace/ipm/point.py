@@ -101,4 +101,4 @@ class Point:
     def _evaluate(self, w: Floats, c: Floats) -> Trial:
         cost = self.problem.evaluate(w, c)
         self.watch.lap("derivatives")
-        return Trial(cost, *vectors.norms(c))
+        return Trial(cost, *iteration.violation(c, self.spans))

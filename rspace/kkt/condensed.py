@@ -52,7 +52,8 @@ class CondensedSystem(ABC):
         """Set the `Diagonals`, and return how many units have negative curvature."""
         self.delta_c, curvature = delta_c, self.structure.derivatives.curvature
         self._terms = plain(Diagonals(self.diagonal, self.inverse, self.sigma_s, delta_c))
-        return condensed.eliminate(curvature, 2 * self.nodes, sigma, delta_w, self._terms)
+        voltages, spans = 2 * self.nodes, self.structure.halves.spans()
+        return condensed.eliminate(curvature, voltages, sigma, delta_w, self._terms, spans)
 
     def assemble(self, diagonal: Floats | None = None) -> None:
         """Write `blocks`. `diagonal` stands in for the voltages' own diagonal terms."""

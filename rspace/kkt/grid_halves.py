@@ -38,6 +38,7 @@ class GridHalves:
         of_rows = [0, 2 * cut, 2 * nodes, upper_row, rows]
         of_variables = [0, 2 * cut, 2 * nodes, count + upper_row, count + rows]
         self._cuts = np.array([of_variables, of_rows], np.uint64)
+        self._totals = np.zeros((SPANS, 16))
 
     def ready(self) -> GridParts | None:
         """Return the `parts` of a kernel that is about to be called."""
@@ -51,7 +52,7 @@ class GridHalves:
         """Cut the loop's vectors so that each thread keeps the entries of its half in its cache."""
         if not self._halved:
             return None
-        return plain(Spans(mailbox(self._threads), self._cuts, np.zeros((SPANS, 16))))
+        return plain(Spans(mailbox(self._threads), self._cuts, self._totals))
 
 
 def _sides(units: Units, first_upper_row: int) -> tuple[Flags, Flags, Flags]:

@@ -43,7 +43,7 @@ def make_scratch(model: ScheduleModel) -> Scratch:
     return Scratch(
         blocks=np.zeros((nodes + len(network.grid.ends), 16)),
         weights=PIVOT_WEIGHTS,
-        shared=np.zeros(nodes, np.bool_),
+        counted=np.ones(nodes, np.bool_),
         slot_of=np.empty(nodes, np.uint32),
         work=aligned(32),
         given=given,

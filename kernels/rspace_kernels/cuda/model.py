@@ -6,13 +6,21 @@ rows there, two for each end, and the units' terms follow. Column VOLTAGE holds 
 angles and magnitudes, and column BALANCE what goes to the balance rows.
 """
 
+import math
 from typing import NamedTuple
 
 from rspace_kernels.cuda.launch import PerItem
-from rspace_kernels.elements import Four, Three, admittance_of, differentiate_branch, polynomial
+from rspace_kernels.elements import (
+    Four,
+    Three,
+    admittance_of,
+    differentiate_branch,
+    forward,
+    polynomial,
+)
 from rspace_kernels.jit import Floats, Ints, element
-from rspace_kernels.layout import FROM, TO, Derivatives, Grid, Units
-from rspace_kernels.model import evaluate_branch, limit_multipliers, linearize_shunt, unit_column
+from rspace_kernels.layout import ANGLE_ROW, FLOW_ROW, FROM, TO, Derivatives, Grid, Units
+from rspace_kernels.model import limit_multipliers, linearize_shunt, unit_column
 
 VOLTAGE, BALANCE = 0, 1
 
@@ -58,12 +66,29 @@ def gather(
     out[at + row] += total
 
 
+@element
+def _evaluate_branch(grid: Grid, count: int, w: Floats, trig: Floats, c: Floats, e: int) -> Four:
+    """Write a branch's trig and limit rows, given the number of units. Return its flows."""
+    ends, scale = grid.ends, grid.scale
+    f, t = 2 * ends[e, FROM], 2 * ends[e, TO]
+    flow_row, angle_row, d = ends[e, FLOW_ROW], ends[e, ANGLE_ROW], w[f] - w[t]
+    trig[e, 0], trig[e, 1] = math.cos(d), math.sin(d)
+    point = trig[e, 0], trig[e, 1], w[f + 1], w[t + 1]
+    pf, qf, pt, qt = forward(admittance_of(grid.admittance, e), point, (0.0, 0.0, 0.0))[0]
+    if flow_row:
+        c[flow_row] = scale[e] * (pf * pf + qf * qf) - w[count + flow_row]
+        c[flow_row + 1] = scale[e] * (pt * pt + qt * qt) - w[count + flow_row + 1]
+    if angle_row:
+        c[angle_row] = d - w[count + angle_row]
+    return pf, qf, pt, qt
+
+
 @PerItem
 def evaluate(i: int, model: Model, load: Floats, w: Floats, out: Floats) -> None:
     """Write `trig`, and to out (m + U,) c(w) without its BALANCE shares, then each unit's cost."""
     grid, voltages, count = model.grid, len(load), len(model.units.cost)
     if i < len(grid.ends):
-        share(model.shares, i, BALANCE, evaluate_branch(grid, count, w, model.trig, out, i))
+        share(model.shares, i, BALANCE, _evaluate_branch(grid, count, w, model.trig, out, i))
     if i < count:
         out[len(out) - count + i] = polynomial(model.units.cost, i, w[voltages + i])[0]
         share_output(model, i, w[voltages + i])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from rspace_kernels import condensed, ldl, model
 from rspace_kernels.jit import Flags, Floats, Ints, element, kernel
 from rspace_kernels.layout import Couplings, Derivatives, Diagonals, Grid, Sparsity, Units
-from rspace_kernels.ldl import BACKWARD, FINISH, FORWARD, GATHER, Workspace
+from rspace_kernels.ldl import BACKWARD, FORWARD, LOAD, PIVOT, Workspace
 from rspace_kernels.schedule.coupling import Coupling, FrontSpace, fill_front, list_linked
 from rspace_kernels.schedule.inverse import (
     Columns,
@@ -54,7 +54,7 @@ class Scratch(NamedTuple):
 
     blocks: Floats
     weights: Floats  # as in `ldl.Workspace`, like the next three
-    shared: Flags
+    counted: Flags
     slot_of: Ints
     work: Floats
     given: Floats  # (n + m,): one period's network part of a vector
@@ -153,10 +153,9 @@ def factorize(
                         t, unit, row, column
                     ]
         values, inverse = systems.factor[t], systems.inverse[t]
-        space = Workspace(
-            values, inverse, scratch.shared, scratch.weights, scratch.slot_of, scratch.work
-        )
-        count = ldl.factorize(sparsity, blocks, space, systems.nodes, whole(GATHER | FINISH))
+        working = scratch.weights, scratch.slot_of, scratch.work
+        space = Workspace(values, inverse, scratch.counted, sparsity.starts, *working)
+        count = ldl.factorize(sparsity, blocks, space, systems.nodes, whole(LOAD | PIVOT))
         if count < 0:
             return -1
         negative += count

@@ -70,15 +70,17 @@ class UnitTerms:
         their Jacobian and D their diagonal; see `rspace.kkt.condensed`.
         """
         positions = _BLOCK * (rows // 2) + _CORNER + (_COLUMN + 1) * (rows % 2)
-        units, products = self.unit, self.coefficient**2
+        starts, products = self.starts, self.coefficient**2
         if self.pairs.size:
             low, high = np.sort(rows[self.pairs], axis=0)
             block = low // 2
             block[low // 2 != high // 2] = topology.nodes + topology.link_edges
             within = _CORNER + _COLUMN * (low % 2) + high % 2
             positions = np.append(positions, _BLOCK * block + within)
-            units = np.append(units, units[self.pairs[0]])
+            units = np.append(self.unit, self.unit[self.pairs[0]])
             mixed = self.coefficient[self.pairs].prod(axis=0) * (1 + (low == high))
             products = np.append(products, mixed)
-        variables = 2 * topology.nodes + units
-        return Couplings(positions.astype(np.uint32), variables.astype(np.uint32), products)
+            order = units.argsort(kind="stable")
+            starts = units[order].searchsorted(np.arange(len(starts)))
+            positions, products = positions[order], products[order]
+        return Couplings(starts.astype(np.uint32), positions.astype(np.uint32), products)
