@@ -12,10 +12,7 @@ from typing import NamedTuple
 
 from rspace_kernels.elements import DERIVATIVES, HESSIAN, LIMIT_F, LIMIT_T, PF, PT, QF, QT
 from rspace_kernels.jit import Floats, element
-from rspace_kernels.simd import constant, load4, loader, shuffler, splat4, store
-
-#: A vector of four doubles.
-Lanes = Floats
+from rspace_kernels.simd import Vector, constant, load4, loader, shuffler, splat4, store
 
 _load2 = loader(2)
 #: Shuffles of (a, b), whose lanes are numbered 0 to 3 and 4 to 7.
@@ -34,38 +31,38 @@ class Branch(NamedTuple):
 
     vf: float
     vt: float
-    own: Lanes
-    own_slope: Lanes  # of own v^2
-    radial: Lanes
-    turning: Lanes  # the derivative of `radial`
-    flows: Lanes
+    own: Vector
+    own_slope: Vector  # of own v^2
+    radial: Vector
+    turning: Vector  # the derivative of `radial`
+    flows: Vector
 
 
 @element
-def at_ends(x: Floats, f: int, t: int) -> Lanes:
+def at_ends(x: Floats, f: int, t: int) -> Vector:
     """Return (x[f], x[f + 1], x[t], x[t + 1])."""
     return _joined(_load2(x, f), _load2(x, t))
 
 
 @element
-def add_at_ends(x: Floats, f: int, t: int, terms: Lanes) -> None:
+def add_at_ends(x: Floats, f: int, t: int, terms: Vector) -> None:
     store(x, f, _load2(x, f) + _low(terms, terms))
     store(x, t, _load2(x, t) + _high(terms, terms))
 
 
 @element
-def _by_ends(at_from: float, at_to: float) -> Lanes:
+def _by_ends(at_from: float, at_to: float) -> Vector:
     return _low_high(splat4(at_from), splat4(at_to))
 
 
 @element
-def _end_sums(a: Lanes, b: Lanes) -> Lanes:
+def _end_sums(a: Vector, b: Vector) -> Vector:
     """Return the sums of a and of b over the from end's lanes, then over the to end's."""
     return _evens(a, b) + _odds(a, b)
 
 
 @element
-def _sums(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
+def _sums(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
     first, second = _end_sums(a, b), _end_sums(c, d)
     return _lows(first, second) + _highs(first, second)
 
@@ -81,7 +78,7 @@ def branch_at(admittance: Floats, trig: Floats, e: int, vf: float, vt: float) ->
 
 
 @element
-def write_flow_rows(flows: Lanes, scale: float, slacks: Floats, c: Floats, row: int) -> None:
+def write_flow_rows(flows: Vector, scale: float, slacks: Floats, c: Floats, row: int) -> None:
     """Write scale |S|^2 minus its slack, at both ends."""
     squares = _end_sums(flows * flows, flows * flows)
     store(c, row, scale * _each_end(squares, squares) - _load2(slacks, row))
@@ -90,12 +87,12 @@ def write_flow_rows(flows: Lanes, scale: float, slacks: Floats, c: Floats, row: 
 @element
 def differentiate(
     branch: Branch,
-    prices: Lanes,
+    prices: Vector,
     multipliers: tuple[float, float, float],
     scale: float,
     out: Floats,
     e: int,
-) -> Lanes:
+) -> Vector:
     """Fill out[e] with the derivatives, given the multipliers of the (from, to, angle) limits.
 
     Return the Lagrangian's gradient in the angle and the magnitude at each end.

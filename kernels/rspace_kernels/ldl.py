@@ -53,7 +53,6 @@ class Workspace(NamedTuple):
     inverse: Floats  # (4N,)
     counted: Flags  # (N,): the columns whose updates count, where a column is done in stages
     places: Ints  # uint32: the first slot of each column's updates, usually the column's own
-    weights: Floats  # `pivots.PIVOT_WEIGHTS`
     slot_of: Ints  # (N,) uint32
     work: Floats  # (16,)
 
@@ -135,7 +134,7 @@ def _pivot(starts: Ints, space: Workspace, batch: Ints) -> int:
     last, factor = len(batch) - 1, space.factor
     a, b, c, d = batch[0], batch[min(1, last)], batch[min(2, last)], batch[last]
     places = 16 * starts[a], 16 * starts[b], 16 * starts[c], 16 * starts[d]
-    diagonalize(factor, places, space.weights, space.work)
+    diagonalize(factor, places, space.work)
     negative, usable = 0, True
     for k in range(len(batch)):
         node = _unsigned(batch[k])

@@ -19,6 +19,8 @@ from rspace_kernels.jit import Floats
 
 intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+#: How annotations name a value of `Lanes`.
+Vector = Floats
 
 
 def aligned(size: int) -> Floats:
@@ -168,6 +170,17 @@ def equal(typing: Any, first: Any, second: Any) -> Any:
         return builder.select(builder.fcmp_ordered("==", *args), one, zero)
 
     return first(first, second), generate
+
+
+@intrinsic
+def where(typing: Any, flag: Any, first: Any, second: Any) -> Any:
+    """Return the first's lanes where `flag` is not 0, and the second's elsewhere."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        chosen = builder.fcmp_unordered("!=", args[0], args[0].type([0.0] * flag.count))
+        return builder.select(chosen, *args[1:])
+
+    return first(flag, first, second), generate
 
 
 def _extreme(name: str) -> Callable[..., float]:

@@ -29,7 +29,9 @@ class GridHalves:
         edges = [mask.nonzero()[0] for mask in (lower, upper, ~(lower | upper))]
         limit_row = np.maximum(ends[:, FLOW_ROW], ends[:, ANGLE_ROW])
         limited = [part[limit_row.take(part) > 0] for part in edges]
-        own_units = [mask.nonzero()[0] for mask in _sides(units, 2 * cut)]
+        # The two halves' units share cache lines, so the threads pass them in opposite directions.
+        first, second, between = (mask.nonzero()[0] for mask in _sides(units, 2 * cut))
+        own_units = first, second[::-1], between
         self._all = _flat([0, cut, nodes, nodes], edges, own_units)
         self._limited = _flat([0, cut, nodes, nodes], limited, own_units)
 

@@ -10,7 +10,6 @@ from rspace_kernels.jit import Flags, Floats, Ints
 from rspace_kernels.layout import plain
 from rspace_kernels.ldl import BACKWARD, FORWARD, LOAD, PIVOT, Workspace
 from rspace_kernels.ldl_halves import Columns, Tree
-from rspace_kernels.pivots import PIVOT_WEIGHTS
 from rspace_kernels.simd import aligned
 
 
@@ -49,7 +48,7 @@ class BlockLDL:
 
     def _workspace(self, counted: Flags, places: Ints) -> Workspace:
         slot_of = np.empty(len(counted), np.uint32)
-        return plain(Workspace(*self.factors, counted, places, PIVOT_WEIGHTS, slot_of, aligned(16)))
+        return plain(Workspace(*self.factors, counted, places, slot_of, aligned(16)))
 
     def factorize(self, blocks: Floats) -> int | None:
         """Return the number of negative eigenvalues, or None at a pivot that is 0 or not finite."""

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
 
@@ -50,25 +50,39 @@ class Halves:
         return own, work(1) if other.cancelled() else other.result()
 
 
-class _Mailboxes(threading.local):
+class _Service:
+    """One thread's mailboxes. `away` is true unless a helper serves one, or is on its way."""
+
     def __init__(self) -> None:
         self.served, self.unserved = np.zeros((2, MAILBOX + 16), np.int64)  # cache lines apart
-        self.serving: Future[None] | None = None
+        self.away = True
+
+    def send_helper(self) -> None:
+        serve(self.unserved, 0)  # compiles it here, where Ctrl-C and the clock can see
+        self.away = False
+        _helper().submit(self._serve)
+
+    def _serve(self) -> None:
+        serve(self.served, PATIENCE)
+        self.away = True
 
 
-_MAILBOXES = _Mailboxes()
+class _Own(threading.local):
+    def __init__(self) -> None:
+        self.service = _Service()
+
+
+_OWN = _Own()
 
 
 def mailbox(threads: int) -> Ints:
     """Return the calling thread's mailbox. With several `threads`, a helper is sent to serve it."""
-    own = _MAILBOXES
+    service = _OWN.service
     if threads < 2:
-        return own.unserved
-    if own.serving is None:
-        serve(own.unserved, 0)  # compiles it here, where Ctrl-C and the clock can see
-    if own.serving is None or own.serving.done():
-        own.serving = _helper().submit(serve, own.served, PATIENCE)
-    return own.served
+        return service.unserved
+    if service.away:
+        service.send_helper()
+    return service.served
 
 
 @cache

@@ -5,7 +5,6 @@ import numpy as np
 from rspace.linalg.pattern import Pattern
 from rspace.schedule.model import ScheduleModel
 from rspace_kernels.layout import Diagonals
-from rspace_kernels.pivots import PIVOT_WEIGHTS
 from rspace_kernels.schedule.coupling import FrontSpace
 from rspace_kernels.schedule.fronts import PANEL, padded
 from rspace_kernels.schedule.inverse import TILE, PathSpace
@@ -42,7 +41,6 @@ def make_scratch(model: ScheduleModel) -> Scratch:
     given, found = np.empty((2, network.bounds.shape[1] + network.rows))
     return Scratch(
         blocks=np.zeros((nodes + len(network.grid.ends), 16)),
-        weights=PIVOT_WEIGHTS,
         counted=np.ones(nodes, np.bool_),
         slot_of=np.empty(nodes, np.uint32),
         work=aligned(32),

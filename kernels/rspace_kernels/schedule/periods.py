@@ -53,8 +53,7 @@ class Scratch(NamedTuple):
     """What one thread works in."""
 
     blocks: Floats
-    weights: Floats  # as in `ldl.Workspace`, like the next three
-    counted: Flags
+    counted: Flags  # as in `ldl.Workspace`, like the next two
     slot_of: Ints
     work: Floats
     given: Floats  # (n + m,): one period's network part of a vector
@@ -153,7 +152,7 @@ def factorize(
                         t, unit, row, column
                     ]
         values, inverse = systems.factor[t], systems.inverse[t]
-        working = scratch.weights, scratch.slot_of, scratch.work
+        working = scratch.slot_of, scratch.work
         space = Workspace(values, inverse, scratch.counted, sparsity.starts, *working)
         count = ldl.factorize(sparsity, blocks, space, systems.nodes, whole(LOAD | PIVOT))
         if count < 0:
