@@ -15,6 +15,7 @@ from rspace_kernels.jit import Flags, Floats, Ints, element, kernel
 from rspace_kernels.layout import Sparsity
 from rspace_kernels.pivots import diagonalize
 from rspace_kernels.simd import (
+    keep_rolled,
     load4,
     load8,
     load16,
@@ -41,8 +42,9 @@ _load_twice = loader(4, [0, 1, 2, 3] * 2)
 _load_transposed = loader(16, [4 * (k % 4) + k // 4 for k in range(16)])
 _left_pair, _right_pair = shuffler([0] * 4 + [1] * 4), shuffler([2] * 4 + [3] * 4)
 _low, _high = shuffler([0, 1, 2, 3]), shuffler([4, 5, 6, 7])
-_evens, _odds = shuffler([0, 2, 4, 6]), shuffler([1, 3, 5, 7])
-_wide_evens, _wide_odds = shuffler(range(0, 16, 2)), shuffler(range(1, 16, 2))
+#: These keep to the halves of a vector of four as far as they can, which is quicker.
+_evens, _odds = shuffler([0, 4, 2, 6, 8, 12, 10, 14]), shuffler([1, 5, 3, 7, 9, 13, 11, 15])
+_lows, _highs = shuffler([0, 1, 4, 5]), shuffler([2, 3, 6, 7])
 _row_0, _row_1, _row_2, _row_3 = (shuffler([k] * 4 + [4 + k] * 4) for k in range(4))
 
 
@@ -64,8 +66,10 @@ def _load_column(sparsity: Sparsity, blocks: Floats, factor: Floats, node: int) 
     nodes, first = len(starts) - 1, _unsigned(starts[node])
     store(factor, 16 * first, load16(blocks, 16 * node))
     for slot in range(first + _ONE, starts[node + _ONE]):
+        keep_rolled()
         store(factor, 16 * slot, _splat16(0.0))
     for e in range(edge_starts[node], edge_starts[node + _ONE]):
+        keep_rolled()
         at, source = 16 * edge_slots[e], 16 * (nodes + e)
         total = load16(factor, at) + load16(blocks, source)
         if edge_slots[e] == first:
@@ -91,6 +95,7 @@ def _subtract_earlier(sparsity: Sparsity, space: Workspace, node: int, stages: i
     factor, inverse, slot_of = space.factor, space.inverse, space.slot_of
     shift = space.places[node] - starts[node]
     for p in range(starts[node], starts[node + _ONE]):
+        keep_rolled()
         slot_of[rows[p]] = p + shift
     for q in range(row_starts[node], row_starts[node + _ONE]):
         earlier, at = row_columns[q], 16 * row_slots[q]
@@ -105,6 +110,7 @@ def _subtract_earlier(sparsity: Sparsity, space: Workspace, node: int, stages: i
         r0, r1 = _right_pair(m0, m0), _right_pair(m1, m1)
         r2, r3 = _right_pair(m2, m2), _right_pair(m3, m3)
         for p in range(row_slots[q], starts[earlier + 1]):
+            keep_rolled()
             at, to = 16 * p, 16 * slot_of[rows[p]]
             a, b = _load_twice(factor, at), _load_twice(factor, at + 4)
             c, d = _load_twice(factor, at + 8), _load_twice(factor, at + 12)
@@ -121,6 +127,7 @@ def _transform(factor: Floats, first: int, last: int) -> None:
     r0, r1 = _row_0(right, right), _row_1(right, right)
     r2, r3 = _row_2(right, right), _row_3(right, right)
     for slot in range(first + _ONE, last):
+        keep_rolled()
         at = 16 * slot
         a, b = _load_twice(factor, at), _load_twice(factor, at + 4)
         c, d = _load_twice(factor, at + 8), _load_twice(factor, at + 12)
@@ -182,8 +189,8 @@ def factorize(
 @element
 def _column_sums(left: Floats, right: Floats) -> Floats:
     """Sum each column of the block whose halves are given."""
-    pairs = _wide_evens(left, right) + _wide_odds(left, right)
-    return _evens(pairs, pairs) + _odds(pairs, pairs)
+    pairs = _evens(left, right) + _odds(left, right)
+    return _lows(pairs, pairs) + _highs(pairs, pairs)
 
 
 @element
@@ -212,12 +219,14 @@ def solve(
         store(x, 4 * node, own)
         left, right = _left_pair(own, own), _right_pair(own, own)
         for p in range(starts[node] + one, starts[node + one]):
+            keep_rolled()
             to = 4 * rows[p]
             store(x, to, load4(x, to) - _times(factor, 16 * p, left, right))
     for back in range(len(chosen) if stages & BACKWARD else 0):
         node = chosen[np.uint32(len(chosen) - 1 - back)]
         left = right = splat8(0.0)
         for p in range(starts[node] + one, starts[node + one]):
+            keep_rolled()
             known = _load_twice(x, 4 * rows[p])
             left += load8(factor, 16 * p) * known
             right += load8(factor, 16 * p + 8) * known
