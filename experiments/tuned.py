@@ -30,7 +30,7 @@ TUNINGS: dict[str, dict[str, Any]] = {
         "min_refinement_steps": 0,
     },
 }
-_OUR_REPEATS, _BUDGET = 5, 30.0
+_OUR_REPEATS, _BUDGET = 5, 90.0
 
 
 def measure(case: str, repeats: int, time_limit: float) -> Row:
@@ -59,7 +59,7 @@ def tasks(cases: Sequence[str], **effort: float) -> Iterator[Task]:
 EXPERIMENT = Experiment(
     __doc__,
     tasks,
-    full={"cases": CASES, "repeats": 3, "time_limit": 3600.0},
+    full={"cases": CASES, "repeats": 5, "time_limit": 3600.0},
     quick={"cases": ["case118"], "repeats": 1},
 )
 

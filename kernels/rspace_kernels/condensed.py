@@ -29,7 +29,7 @@ from rspace_kernels.elements import (
     dot3,
     three,
 )
-from rspace_kernels.jit import Floats, Ints, element, finite_kernel
+from rspace_kernels.jit import Floats, Ints, element, finite_kernel, keep_rolled
 from rspace_kernels.layout import (
     ANGLE_ROW,
     FLOW_ROW,
@@ -148,6 +148,7 @@ def _assemble_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints)
     inverse = terms.inverse[len(derivatives.shunt_slope) :]
     for unit in own_units:
         for k in range(starts[unit], starts[unit + 1]):
+            keep_rolled()
             blocks[positions[k] >> 4, positions[k] & 15] -= coefficients[k] * inverse[unit]
 
 
@@ -205,6 +206,7 @@ def _condense_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints)
     for unit in own_units:
         move = inverse[unit] * given[unit]
         for p in range(units.starts[unit], units.starts[unit + 1]):
+            keep_rolled()
             out[_condensed_row(units.rows[p])] -= units.coefficients[p] * move
 
 
@@ -334,6 +336,7 @@ def _multiply_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints)
         i = len(derivatives.shunt_slope) + unit
         out[i] = terms.primal[i] * x[i] + unit_column(units, x, n, unit)
         for p in range(units.starts[unit], units.starts[unit + 1]):
+            keep_rolled()
             balances[units.rows[p]] += units.coefficients[p] * x[i]
 
 

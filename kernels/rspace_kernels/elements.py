@@ -12,7 +12,7 @@ A `point` is (cos d, sin d, vf, vt). Derivatives are with respect to (d, vf, vt)
 An `admittance` is (gff, bff, gft, bft, gtf, btf, gtt, btt), per unit.
 """
 
-from rspace_kernels.jit import Floats, element
+from rspace_kernels.jit import Floats, element, keep_rolled
 
 Dual = tuple[float, float]
 Three = tuple[float, float, float]
@@ -185,6 +185,7 @@ def polynomial(coefficients: Floats, row: int, x: float) -> Three:
     """Return the value and two derivatives of sum_k coefficients[row, k] x^k."""
     value = slope = curvature = 0.0
     for k in range(coefficients.shape[1] - 1, -1, -1):
+        keep_rolled()
         curvature = curvature * x + 2.0 * slope
         slope = slope * x + value
         value = value * x + coefficients[row, k]

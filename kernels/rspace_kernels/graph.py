@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from rspace_kernels.jit import Flags, Ints, element, kernel
+from rspace_kernels.jit import Flags, Ints, element, keep_rolled, kernel
 from rspace_kernels.layout import Sparsity
 
 #: The rows of `work`. The first three hold the outcome of `minimum_fill`, and the rest are scratch.
@@ -78,6 +78,7 @@ def minimum_fill(first: Ints, second: Ints, pool: Ints, work: Ints) -> bool:
         mark[v] = stamp
         end = start[v]
         for p in range(start[v], start[v] + degree[v]):
+            keep_rolled()
             if mark[pool[p]] != stamp:
                 mark[pool[p]] = stamp
                 pool[end] = pool[p]
@@ -98,6 +99,7 @@ def minimum_fill(first: Ints, second: Ints, pool: Ints, work: Ints) -> bool:
         stamp += 1
         mark[pivot] = stamp
         for v in clique:
+            keep_rolled()
             mark[v] = stamp
         for v in clique:
             before[after[v]] = before[v]
@@ -114,9 +116,11 @@ def minimum_fill(first: Ints, second: Ints, pool: Ints, work: Ints) -> bool:
                     return False
             end = np.uint64(start[v])
             for other in old:
+                keep_rolled()
                 pool[end] = other
                 end += np.uint64(mark[other] != stamp)
             for other in clique:
+                keep_rolled()
                 pool[end] = other
                 end += np.uint64(other != v)
             degree[v] = np.int64(end) - start[v]
@@ -143,6 +147,7 @@ def postorder(pool: Ints, work: Ints, rank: Ints) -> None:
     for step in range(nodes):
         v, nearest = order[step], nodes
         for p in range(start[v], start[v] + degree[v]):
+            keep_rolled()
             nearest = min(nearest, rank[pool[p]])
         parent[step] = nearest
         size[nearest] += size[step]
@@ -160,6 +165,7 @@ def factor_pattern(pool: Ints, work: Ints, order: Ints, rank: Ints, sparsity: Sp
     nodes = len(rank)
     for v in range(nodes):
         for p in range(start[v], start[v] + degree[v]):
+            keep_rolled()
             row_starts[rank[pool[p]] + 1] += 1
     for row in range(nodes):
         cursor[row] = row_starts[row]
@@ -167,6 +173,7 @@ def factor_pattern(pool: Ints, work: Ints, order: Ints, rank: Ints, sparsity: Sp
     for column in range(nodes):
         v = order[column]
         for p in range(start[v], start[v] + degree[v]):
+            keep_rolled()
             row = rank[pool[p]]
             row_columns[cursor[row]] = column
             cursor[row] += 1
@@ -174,6 +181,7 @@ def factor_pattern(pool: Ints, work: Ints, order: Ints, rank: Ints, sparsity: Sp
         rows[starts[row]] = row
         cursor[row] = starts[row] + 1
         for p in range(row_starts[row], row_starts[row + 1]):
+            keep_rolled()
             column = row_columns[p]
             row_slots[p] = cursor[column]
             rows[cursor[column]] = row

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numba import njit
+from llvmlite import ir
+from numba import njit, types
 from numba.core.caching import FunctionCache
-from numba.extending import overload, register_jitable
+from numba.extending import lower_builtin, overload, register_jitable, type_callable
 from numpy.typing import NDArray
 
 from rspace_kernels.numba_shortcuts import CHECKED, InlinedCompiler, QuickCache
@@ -66,6 +67,24 @@ def element(function: Function) -> Function:
         on_cpu: Any = options | {"pipeline_class": InlinedCompiler}
         overload(function, on_cpu, strict=False, target="cpu")(lambda *_, **__: function)
     return register_jitable(**options)(function)
+
+
+def keep_rolled() -> None:
+    """Stop LLVM from unrolling or vectorizing the loop around this call, which does nothing.
+
+    Most sparse loops run once or twice, and each further copy of one costs a mispredicted branch.
+    """
+
+
+@type_callable(keep_rolled)
+def _keep_rolled_type(context: Any) -> Callable[[], Any]:
+    return lambda: types.none
+
+
+@lower_builtin(keep_rolled)
+def _empty_assembly(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+    return context.get_dummy_value()
 
 
 @cache

@@ -1,6 +1,6 @@
 """Solve with a weighted graph Laplacian plus a positive diagonal."""
 
-from rspace_kernels.jit import Floats, kernel
+from rspace_kernels.jit import Floats, keep_rolled, kernel
 from rspace_kernels.layout import Sparsity
 
 
@@ -29,12 +29,15 @@ def solve_laplacian(
             ratio = factor[row_slots[q]] * factor[starts[earlier]]
             x[node] -= ratio * x[earlier]
             for p in range(row_slots[q], starts[earlier + 1]):
+                keep_rolled()
                 work[rows[p]] -= ratio * factor[p]
         for p in range(first, starts[node + 1]):
+            keep_rolled()
             factor[p] += work[rows[p]]
             work[rows[p]] = 0.0
         factor[first] = 1.0 / factor[first]
     for node in range(len(x) - 1, -1, -1):
         for slot in range(starts[node] + 1, starts[node + 1]):
+            keep_rolled()
             x[node] -= factor[slot] * x[rows[slot]]
         x[node] *= factor[starts[node]]

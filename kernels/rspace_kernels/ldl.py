@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rspace_kernels.jit import Flags, Floats, Ints, element, kernel
+from rspace_kernels.jit import Flags, Floats, Ints, element, keep_rolled, kernel
 from rspace_kernels.layout import Sparsity
 from rspace_kernels.pivots import diagonalize
 from rspace_kernels.simd import (
-    keep_rolled,
+    Vector,
     load4,
     load8,
     load16,
     loader,
+    magnitude,
     prefetch,
     shuffler,
     splat4,
@@ -136,21 +137,19 @@ def _transform(factor: Floats, first: int, last: int) -> None:
 
 
 @element
-def _pivot(starts: Ints, space: Workspace, batch: Ints) -> int:
-    """Finish up to four independent columns. Return the number of negative pivots, or -1."""
+def _pivot(starts: Ints, space: Workspace, batch: Ints) -> Vector:
+    """Finish up to four independent columns. Sum their pivots' signs, with NaN for a bad one."""
     last, factor = len(batch) - 1, space.factor
     a, b, c, d = batch[0], batch[min(1, last)], batch[min(2, last)], batch[last]
     places = 16 * starts[a], 16 * starts[b], 16 * starts[c], 16 * starts[d]
     diagonalize(factor, places, space.work)
-    negative, usable = 0, True
+    signs = splat4(0.0)
     for k in range(len(batch)):
-        node = _unsigned(batch[k])
-        for step in range(4):
-            space.inverse[_unsigned(4 * node + step)] = inverse = space.work[4 * step + k]
-            negative += inverse < 0.0
-            usable &= (abs(inverse) > 0.0) & (abs(inverse) < math.inf)
+        node, inverse = _unsigned(batch[k]), load4(space.work, 4 * k)
+        store(space.inverse, 4 * node, inverse)
+        signs += inverse / magnitude(inverse)
         _transform(factor, _unsigned(starts[node]), _unsigned(starts[node + _ONE]))
-    return negative if usable else -1
+    return signs
 
 
 @kernel
@@ -159,13 +158,13 @@ def factorize(
 ) -> int:
     """Take the `chosen` columns of `blocks` (see `condensed`) through `stages`, left-looking.
 
-    Return the number of negative pivots, or -1 at one that is zero or not finite. Writes only to
+    Return the number of negative pivots, or -1 if one is zero or not finite. Writes only to
     the chosen columns. Any order with children before parents gives the same bits. It is fastest
     if a parent is seldom among the next three.
     """
     pattern, own = Sparsity(*sparsity), Workspace(*space)
     starts, rows, count = pattern.starts, pattern.rows, len(chosen)
-    begin = negative = 0
+    begin, signs = 0, splat4(0.0)
     while begin < count:
         end, parents = begin, (-1, -1, -1)  # of the batch, which they cannot join
         while end < min(count, begin + 4):
@@ -179,11 +178,14 @@ def factorize(
             if starts[node] + _ONE < starts[node + _ONE]:
                 parents = _signed(rows[starts[node] + _ONE]), a, b
             end += 1
-        found = _pivot(starts, own, chosen[begin:end]) if stages & PIVOT else 0
-        if found < 0:
-            return -1
-        begin, negative = end, negative + found
-    return negative
+        if stages & PIVOT:
+            signs += _pivot(starts, own, chosen[begin:end])
+        begin = end
+    store(own.work, 0, signs)
+    balance = own.work[0] + own.work[1] + own.work[2] + own.work[3]
+    if math.isnan(balance):
+        return -1
+    return (4 * count - int(balance)) // 2 if stages & PIVOT else 0
 
 
 @element

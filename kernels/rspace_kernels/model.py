@@ -10,7 +10,7 @@ from rspace_kernels.branch_lanes import (
     write_flow_rows,
 )
 from rspace_kernels.elements import Three, polynomial
-from rspace_kernels.jit import Floats, Ints, element, finite_kernel
+from rspace_kernels.jit import Floats, Ints, element, finite_kernel, keep_rolled
 from rspace_kernels.layout import ANGLE_ROW, FLOW_ROW, FROM, TO, Derivatives, Grid, Units
 from rspace_kernels.threads import GridParts, over_grid
 
@@ -60,6 +60,7 @@ def _evaluate_part(arguments: tuple, nodes: range, edges: Ints, own_units: Ints)
             c[angle_row] = d - slacks[angle_row]
     for unit in own_units:
         for p in range(units.starts[unit], units.starts[unit + 1]):
+            keep_rolled()
             c[units.rows[p]] += units.coefficients[p] * outputs[unit]
 
 
@@ -102,6 +103,7 @@ def unit_column(units: Units, y: Floats, offset: int, unit: int) -> float:
     """Return a unit's column of the Jacobian times the multipliers y[offset:]."""
     total = 0.0
     for p in range(units.starts[unit], units.starts[unit + 1]):
+        keep_rolled()
         total += units.coefficients[p] * y[offset + units.rows[p]]
     return total
 

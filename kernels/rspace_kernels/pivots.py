@@ -172,14 +172,8 @@ def _step_of_two(a: Vectors, t: Vectors) -> Step:
 
 
 @element
-def _keep(factor: Floats, places: Places, out: Floats, k: int, t: Vector, inverse: Vector) -> None:
-    _scatter(factor, places, 4 * k, t)
-    store(out, 4 * k, inverse)
-
-
-@element
 def diagonalize(factor: Floats, places: Places, out: Floats) -> None:
-    """Replace the blocks at the flat `places` by their T. Their k-th 1 / d go to out[4 * k:][:4].
+    """Replace the blocks at the flat `places` by their T. Block k's 1 / d go to out[4 * k:][:4].
 
     Only the blocks' lower triangles count. One that is singular gets a 1 / d that is not finite.
     """
@@ -187,10 +181,12 @@ def diagonalize(factor: Floats, places: Places, out: Floats) -> None:
     _, a11, a21, a31 = _gather(factor, places, 4)
     _, _, a22, a32 = _gather(factor, places, 8)
     _, _, _, a33 = _gather(factor, places, 12)
-    column, inverse, a3, t3 = _step_of_four((a00, a10, a11, a20, a21, a22, a30, a31, a32, a33))
-    _keep(factor, places, out, 0, column, inverse)
-    column, inverse, a2, t2 = _step_of_three(a3, t3)
-    _keep(factor, places, out, 1, column, inverse)
-    column, inverse, (last,), (t1,) = _step_of_two(a2, t2)
-    _keep(factor, places, out, 2, column, inverse)
-    _keep(factor, places, out, 3, t1, 1.0 / last)
+    column, first, a3, t3 = _step_of_four((a00, a10, a11, a20, a21, a22, a30, a31, a32, a33))
+    _scatter(factor, places, 0, column)
+    column, second, a2, t2 = _step_of_three(a3, t3)
+    _scatter(factor, places, 4, column)
+    column, third, a1, t1 = _step_of_two(a2, t2)
+    _scatter(factor, places, 8, column)
+    _scatter(factor, places, 12, t1[0])
+    inverses = _join(_stack(first, second), _stack(third, 1.0 / a1[0]))
+    store(out, 0, _transposed(inverses, inverses))

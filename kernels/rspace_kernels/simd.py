@@ -140,20 +140,6 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def keep_rolled(typing: Any) -> Any:
-    """Stop LLVM from unrolling or vectorizing the loop around this call, which emits nothing.
-
-    Most sparse loops run once or twice, and each further copy of one costs a mispredicted branch.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
-        return context.get_dummy_value()
-
-    return types.none(), generate
-
-
-@intrinsic
 def magnitude(typing: Any, value: Any) -> Any:
     """Return the absolute value of each lane."""
 
