@@ -14,7 +14,7 @@ from numba.core.caching import FunctionCache
 from numba.extending import lower_builtin, overload, register_jitable, type_callable
 from numpy.typing import NDArray
 
-from rspace_kernels.numba_shortcuts import CHECKED, InlinedCompiler, QuickCache
+from rspace_kernels.numba_shortcuts import CHECKED, InlinedCompiler, LeanCompiler, QuickCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer]
@@ -45,7 +45,8 @@ def _compile(function: Function, fastmath: set[str]) -> Function:
     # notice edits to the kernel modules that the file imports from.
     function.__qualname__ += "_" + imports_digest(function.__module__)
     cached = cache_folder() is not None
-    dispatcher = njit(cache=cached, nogil=True, fastmath=fastmath, **_LEAN)(function)
+    options = _LEAN | ({"pipeline_class": LeanCompiler} if CHECKED else {})
+    dispatcher = njit(cache=cached, nogil=True, fastmath=fastmath, **options)(function)
     if cached and CHECKED and dispatcher is not function:
         dispatcher._cache = QuickCache(function)
     return dispatcher

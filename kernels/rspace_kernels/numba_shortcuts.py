@@ -1,4 +1,4 @@
-"""Two shortcuts to a kernel's first call. Both use private parts of Numba.
+"""Shortcuts to a kernel's first call, which use private parts of Numba.
 
 So they are taken on the releases that they were checked with, and others go the ordinary way.
 """
@@ -11,8 +11,12 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 CHECKED = numba.version_info.short in {(0, 68)}
+#: No kernel has an array expression or a closure.
+_UNUSED = NopythonRewrites, InlineClosureLikes
 
 
 class QuickCache(FunctionCache):
@@ -30,15 +34,42 @@ class QuickCache(FunctionCache):
             super().save_overload(sig, data)
 
 
-class InlinedCompiler(Compiler):
-    """Makes no machine code for a function that is only ever inlined. Its callers optimize it."""
+class LeanCompiler(Compiler):
+    """Leaves out the passes that a kernel has no use for, and those that LLVM would repeat."""
 
     def __init__(self, *args: Any, **keywords: Any) -> None:
         super().__init__(*args, **keywords)
-        self.state.library = _LinkOnly(self.state.targetctx.codegen(), "inlined")
+        self.state.library = self._library()
+
+    def _library(self) -> JITCodeLibrary:
+        library = _OptimizedOnce(self.state.targetctx.codegen(), "kernel")
+        library.enable_object_caching()
+        return library
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0] not in _UNUSED]
+        pipeline.finalize()
+        return [pipeline]
 
 
-class _LinkOnly(JITCodeLibrary):
+class InlinedCompiler(LeanCompiler):
+    """Makes no machine code for a function that is only ever inlined. Its callers optimize it."""
+
+    def _library(self) -> JITCodeLibrary:
+        return _LinkOnly(self.state.targetctx.codegen(), "inlined")
+
+
+class _OptimizedOnce(JITCodeLibrary):
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        manager, builder = self._codegen._module_pass_manager()
+        manager.run(self._final_module, builder)
+
+
+class _LinkOnly(_OptimizedOnce):
     @property
     def codegen(self) -> Any:
         return SimpleNamespace(set_env=lambda name, env: None)

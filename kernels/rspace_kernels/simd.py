@@ -13,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from rspace_kernels.jit import Floats
 
@@ -199,25 +199,20 @@ def _extreme(name: str) -> Callable[..., float]:
 
 
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:
-    @intrinsic
-    def apply(typing: Any, first: Any, second: Any) -> Any:
-        lanes = first if isinstance(first, Lanes) else second
-
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            wide = (_splat(builder, x, lanes.count) if x.type == _DOUBLE else x for x in args)
-            return getattr(builder, instruction)(*wide, flags=("contract",))
-
-        return lanes(first, second), generate
-
-    def select(first: Any, second: Any) -> Any:
+    def result(first: Any, second: Any) -> Lanes | None:
         kinds = {first, second} - {types.float64}
-        if len(kinds) == 1 and isinstance(kinds.pop(), Lanes):
-            return lambda first, second: apply(first, second)
-        return None
+        kind = kinds.pop() if len(kinds) == 1 else None
+        return kind if isinstance(kind, Lanes) else None
 
-    select.__annotations__ = {}  # Numba compares this signature with the implementation's
-    for python_operator in operators:
-        overload(python_operator)(select)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        count = signature.return_type.count
+        wide = (_splat(builder, x, count) if x.type == _DOUBLE else x for x in args)
+        return getattr(builder, instruction)(*wide, flags=("contract",))
+
+    for function in operators:
+        type_callable(function)(lambda context: result)
+        for kinds in ((Lanes, Lanes), (Lanes, types.float64), (types.float64, Lanes)):
+            lower_builtin(function, *kinds)(generate)
 
 
 _define("fadd", operator.add, operator.iadd)
