@@ -54,13 +54,13 @@ EXPERIMENT = Experiment(
     __doc__,
     tasks,
     full={
-        "cases": ["case118"],
+        "cases": ["case118", "case1354pegase"],
         "methods": ["auto", "linred"],
         "runs": ["later", "first"],
         "device": "cpu",
         "repeats": 3,
     },
-    quick={"methods": ["auto"], "runs": ["later"], "repeats": 1},
+    quick={"cases": ["case118"], "methods": ["auto"], "runs": ["later"], "repeats": 1},
     methods=CHOICES["method"],
 )
 

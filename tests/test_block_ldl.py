@@ -67,6 +67,22 @@ def test_pivots_with_ties_zero_diagonals_and_wide_ranges(block, negative):
     assert (abs(block @ x - rhs) <= 1e-15 * (abs(block) @ abs(x) + abs(rhs))).all()
 
 
+def test_pivots_of_random_sparse_blocks_match_dense_algebra():
+    """Zeros and scales make every entry the pivot of some block, at each step."""
+    rng = np.random.default_rng(0)
+    shape = 2000, 4, 4
+    lower = np.tril(rng.normal(size=shape) * 10 ** rng.uniform(-2, 2, shape))
+    lower *= rng.random(shape) < 0.7
+    blocks = lower + lower.swapaxes(1, 2)
+    blocks = blocks[np.linalg.cond(blocks) < 1e6][:300]
+    ldl, count, dense = factorized(blocks)
+    rhs = rng.normal(size=len(dense))
+    x = rhs.copy()
+    ldl.solve(x)
+    assert count == (np.linalg.eigvalsh(blocks) < 0).sum()
+    assert_allclose(dense @ x, rhs, atol=1e-9)
+
+
 @pytest.mark.parametrize("last", [0.0, np.nan, np.inf])
 @pytest.mark.parametrize("place", range(5))
 def test_a_singular_block_is_reported_wherever_it_stands(last, place):

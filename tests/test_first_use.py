@@ -1,11 +1,13 @@
 """Imports and compilation are not on the clock, and Ctrl-C ends a compilation cleanly."""
 
+import gc
 import signal
 import subprocess
 import sys
 
 import numba
 import pytest
+from numba.extending import overload
 
 import rspace
 
@@ -53,3 +55,23 @@ def test_ctrl_c_inside_the_code_generator_ends_the_solve_cleanly(ctrl_c, monkeyp
     monkeypatch.undo()
     assert (result.status, result.iterations) == ("interrupted", 2)
     assert compiled(1) == 2 and capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was(enabled):
+    seen = []
+
+    def noted():
+        pass
+
+    @overload(noted)
+    def note():
+        seen.append(gc.isenabled())
+        return lambda: None
+
+    try:
+        (gc.enable if enabled else gc.disable)()
+        numba.njit(lambda: noted())()
+        assert (any(seen), bool(seen), gc.isenabled()) == (False, True, enabled)
+    finally:
+        gc.enable()

@@ -43,7 +43,8 @@ def runopp(results: Results) -> str:
         }
         if isinstance(theirs, str) or isinstance(ours, str):
             return cells
-        excess = row["opf_objective"] / row["opf_peer_objective"] - 1
+        cost, their_cost = row["opf_objective"], row["opf_peer_objective"]
+        excess = (cost - their_cost) / max(abs(cost), abs(their_cost), 1e-9)
         return cells | {"Speed-up": theirs / ours, "Cost over runopp's, relative": _gap(excess)}
 
     return table(line(row) for row in _rows(results) if "opf_status" in row)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from experiments.paper import PAPER
 from experiments.pglib import faults
 from experiments.report.markdown import cell, listed, percent, table
 from experiments.report.results import (
@@ -75,7 +76,11 @@ def methods(results: Results) -> str:
             errors.append(objective_error(row))
         return {"Case": short(case), **cells, "Objective error": _worst(errors)}
 
-    return table(map(line, results.cases("solves")))
+    def compared(case: str) -> bool:
+        """Leave out a case that only `scaling` solved."""
+        return case in PAPER or bool(results.solve(case, "ipopt"))
+
+    return table(map(line, filter(compared, results.cases("solves"))))
 
 
 def phases(results: Results) -> str:

@@ -30,7 +30,8 @@ def batch_card(batch: "Batch") -> str:
     if optimal.any():
         costs, iterations = batch.objective[optimal], batch.iterations[optimal]
         facts += [("Cost", f"from {costs.min():,.2f} to {costs.max():,.2f} per hour")]
-        facts += [("Iterations", f"{iterations.mean():.1f} on average, {iterations.max()} at most")]
+        counts = f"{iterations.mean():.1f} to an optimum on average, {iterations.max()} at most"
+        facts += [("Iterations", counts)]
     others = batch.scenarios[~optimal].filter(["label", "status", "iterations"])
     title = f"{batch.case.name}: {tally(batch.counts)}"
     return html.card(title, facts, {"Not optimal": others}, good=bool(optimal.all()))
