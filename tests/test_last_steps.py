@@ -8,7 +8,7 @@ import rspace
 from rspace.ipm.barrier import Adaptive
 from rspace.linalg.halves import mailbox
 from rspace_kernels import iteration
-from rspace_kernels.threads import SPANS
+from rspace_kernels.shares import SPANS
 
 
 @pytest.mark.parametrize("threads", [1, 2])

@@ -41,7 +41,7 @@ from rspace_kernels.layout import (
     Units,
 )
 from rspace_kernels.model import spread, unit_column
-from rspace_kernels.threads import GridParts, Spans, Totals, over_grid, over_spans
+from rspace_kernels.shares import GridParts, Spans, Totals, over_grid, over_spans
 
 #: What a branch adds to the entries 0, 1, 2, 3 and 5, 6, 7 of the diagonal block at one end.
 Share = tuple[Four, Three]
@@ -82,7 +82,7 @@ def eliminate(
 ) -> int:
     """Write `terms`, given its delta_c. Return how many units have negative curvature."""
     arguments = curvature, voltages, sigma, delta_w, terms
-    return int(over_spans(spans, _eliminate, arguments, len(Diagonals(*terms).primal), 0)[0][0])
+    return int(over_spans(spans, _eliminate, arguments, (len(Diagonals(*terms).primal), 0))[0][0])
 
 
 @element

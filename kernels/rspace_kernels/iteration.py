@@ -8,8 +8,8 @@ Each kernel hands its loops to `over_spans`, as a function of a range of variabl
 """
 
 from rspace_kernels.jit import Floats, Ints, element, finite_kernel
+from rspace_kernels.shares import NO_TOTALS, Spans, Totals, over_spans
 from rspace_kernels.simd import larger, smaller
-from rspace_kernels.threads import NO_TOTALS, Spans, Totals, over_spans
 from rspace_kernels.vectors import FAR, LEAST_GAP, PRESENT
 
 #: No product of a gap and its multiplier strays further than this factor from the barrier.
@@ -62,7 +62,7 @@ def measure(
     """
     (w, y, _), (inverse_gap, sigma) = iterate, written
     arguments = bounds, pinning, iterate, gradient, mu, inverse_gap, sigma
-    sums, (dual, largest, minus_least) = over_spans(spans, _measure, arguments, len(w), len(y))
+    sums, (dual, largest, minus_least) = over_spans(spans, _measure, arguments, (len(w), len(y)))
     return dual, sums[0], sums[1], sums[2], largest, -minus_least
 
 
@@ -77,7 +77,7 @@ def _move(arguments: tuple, variables: range, rows: range) -> Totals:
 @finite_kernel
 def move(w: Floats, length: float, step: Floats, out: Floats, spans: Spans | None) -> None:
     """Write w + length step, over the length of w, to `out`."""
-    over_spans(spans, _move, (w, length, step, out), len(w), 0)
+    over_spans(spans, _move, (w, length, step, out), (len(w), 0))
 
 
 @element
@@ -92,7 +92,7 @@ def _violation(arguments: tuple, variables: range, rows: range) -> Totals:
 @finite_kernel
 def violation(c: Floats, spans: Spans | None) -> tuple[float, float]:
     """Return the 1-norm and the largest magnitude of the rows' values."""
-    sums, maxima = over_spans(spans, _violation, (c,), 0, len(c))
+    sums, maxima = over_spans(spans, _violation, (c,), (0, len(c)))
     return sums[0], maxima[0]
 
 
@@ -123,7 +123,7 @@ def advance(
     than `_MOST_LOST` of itself.
     """
     n = z.shape[1]
-    over_spans(spans, _advance, (y, z, lengths, step[n:], dz), n, len(y))
+    over_spans(spans, _advance, (y, z, lengths, step[n:], dz), (n, len(y)))
 
 
 @element
@@ -140,7 +140,7 @@ def _affine_rhs(arguments: tuple, variables: range, rows: range) -> Totals:
 def affine_rhs(gradient: Floats, c: Floats, rhs: Floats, spans: Spans | None) -> None:
     """Write the right-hand side that aims at zero complementarity."""
     n = len(gradient)
-    over_spans(spans, _affine_rhs, (gradient, c, rhs, rhs[n:]), n, len(c))
+    over_spans(spans, _affine_rhs, (gradient, c, rhs, rhs[n:]), (n, len(c)))
 
 
 @element
@@ -165,7 +165,7 @@ def affine_reach(
     Return the inverse primal and dual step lengths to the boundary (at least 1), and the sums
     over bounds of z dgap and of z dgap^2 / gap, from which the new complementarity follows.
     """
-    totals = over_spans(spans, _affine_reach, (z, inverse_gap, step), z.shape[1], 0)
+    totals = over_spans(spans, _affine_reach, (z, inverse_gap, step), (z.shape[1], 0))
     (linear, square, _), (primal, dual, _) = totals
     return primal, 1.0 + dual, linear, square
 
@@ -197,7 +197,7 @@ def centre_rhs(
     `weight` scales Mehrotra's second-order term from the step `affine`. `target` is (aim, rhs),
     where aim (2, n) receives the targets of the products, divided by the gaps.
     """
-    over_spans(spans, _centre_rhs, (z, inverse_gap, mu, weight, affine, target), z.shape[1], 0)
+    over_spans(spans, _centre_rhs, (z, inverse_gap, mu, weight, affine, target), (z.shape[1], 0))
 
 
 @element
@@ -237,7 +237,7 @@ def outlier_rhs(
     product that the (primal, dual) lengths of that step would leave far from mu (Gondzio, 1996).
     """
     n, arguments = z.shape[1], (z, inverse_gap, mu, lengths, old, target)
-    over_spans(spans, _outlier_rhs, arguments, n, len(old[0]) - n)
+    over_spans(spans, _outlier_rhs, arguments, (n, len(old[0]) - n))
 
 
 @element
@@ -271,5 +271,5 @@ def bound_steps(
     for k in range(len(fixed)):
         step[fixed[k]] = 0.0
     arguments = z, inverse_gap, aim, step, dz
-    primal, dual, _ = over_spans(spans, _bound_steps, arguments, z.shape[1], 0)[1]
+    primal, dual, _ = over_spans(spans, _bound_steps, arguments, (z.shape[1], 0))[1]
     return primal, dual

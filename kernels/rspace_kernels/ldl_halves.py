@@ -6,10 +6,11 @@ import numpy as np
 
 from rspace_kernels import ldl
 from rspace_kernels.jit import Floats, Ints, element, kernel
+from rspace_kernels.jobs import job_of
 from rspace_kernels.layout import Sparsity
 from rspace_kernels.ldl import BACKWARD, FORWARD, LOAD, PIVOT, Workspace
 from rspace_kernels.simd import load16, store
-from rspace_kernels.threads import both, job_of
+from rspace_kernels.threads import both
 
 Pair = tuple[Ints, Ints]
 Factors = tuple[Pair, Floats, Floats]

@@ -12,7 +12,7 @@ from rspace_kernels.branch_lanes import (
 from rspace_kernels.elements import Three, polynomial
 from rspace_kernels.jit import Floats, Ints, element, finite_kernel, keep_rolled
 from rspace_kernels.layout import ANGLE_ROW, FLOW_ROW, FROM, TO, Derivatives, Grid, Units
-from rspace_kernels.threads import GridParts, over_grid
+from rspace_kernels.shares import GridParts, over_grid
 
 #: Up to this angle, Taylor's series to the 15th order are exact to rounding.
 _SMALL_ANGLE = 0.6

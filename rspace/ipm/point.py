@@ -10,7 +10,7 @@ from rspace.ipm.problem import PINNED, Problem, Start
 from rspace.ipm.record import Stopwatch
 from rspace_kernels import iteration, vectors
 from rspace_kernels.jit import Floats
-from rspace_kernels.threads import Spans
+from rspace_kernels.shares import Spans
 
 #: The duality gap may be this many tolerances of the cost. The scaled test alone is too loose
 #: when the optimal cost is small beside its largest slope.

@@ -10,7 +10,7 @@ from rspace.linalg.halves import mailbox, worth_halving
 from rspace.linalg.pattern import Pattern
 from rspace_kernels.jit import Flags, Ints
 from rspace_kernels.layout import ANGLE_ROW, FLOW_ROW, Units, plain
-from rspace_kernels.threads import SPANS, GridParts, Spans
+from rspace_kernels.shares import SPANS, GridParts, Spans
 
 
 class GridHalves:

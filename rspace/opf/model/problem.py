@@ -11,7 +11,7 @@ from rspace_kernels import extra_terms, model
 from rspace_kernels.elements import DERIVATIVES
 from rspace_kernels.jit import Floats
 from rspace_kernels.layout import Derivatives, plain
-from rspace_kernels.threads import Spans
+from rspace_kernels.shares import Spans
 
 
 class ACModel:
