@@ -1,6 +1,5 @@
 """Check an answer against MATPOWER's tables. No formula or rule here is shared with the model."""
 
-import cmath
 import math
 from typing import NamedTuple
 
@@ -27,6 +26,13 @@ def _worse(known: float, new: float) -> float:
     return known if known >= new or math.isnan(known) else new
 
 
+@element
+def _quotient(a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    """Return (a + jb) / (c + jd). Numba takes most of a second to compile complex arithmetic."""
+    square = c * c + d * d
+    return (a * c + b * d) / square, (b * c - a * d) / square
+
+
 @kernel
 def audit_flows(
     table: tuple, shunts: Floats, base: float, vm: Floats, va: Floats, flows: Floats, drawn: Floats
@@ -41,20 +47,21 @@ def audit_flows(
         row, f, t = rows[k], buses[k, 0], buses[k, 1]
         tap = branch[row, _TAP] if branch[row, _TAP] != 0.0 else 1.0
         # The from voltage behind the ideal transformer, with the to voltage as the real axis.
-        behind = cmath.rect(vm[f] / tap, (va[f] - va[t] - branch[row, _SHIFT]) * _DEGREE)
-        series = (behind - vm[t]) / complex(branch[row, _R], branch[row, _X])
-        charging = 0.5j * branch[row, _B]
-        sent = base * behind * (series + charging * behind).conjugate()
-        back = base * vm[t] * (charging * vm[t] - series).conjugate()
+        behind, angle = vm[f] / tap, (va[f] - va[t] - branch[row, _SHIFT]) * _DEGREE
+        v_real, v_imag = behind * math.cos(angle), behind * math.sin(angle)
+        i_real, i_imag = _quotient(v_real - vm[t], v_imag, branch[row, _R], branch[row, _X])
+        charging = 0.5 * branch[row, _B]
+        pf = v_real * i_real + v_imag * i_imag
+        qf = v_imag * i_real - v_real * i_imag - charging * behind * behind
+        pt, qt = -vm[t] * i_real, vm[t] * (i_imag - charging * vm[t])
         if len(shunts):
-            sent += base * vm[f] ** 2 * complex(shunts[row, 0], -shunts[row, 1])
-            back += base * vm[t] ** 2 * complex(shunts[row, 2], -shunts[row, 3])
-        flows[0, row], flows[1, row] = sent.real, sent.imag
-        flows[2, row], flows[3, row] = back.real, back.imag
-        drawn[0, f] += sent.real
-        drawn[1, f] += sent.imag
-        drawn[0, t] += back.real
-        drawn[1, t] += back.imag
+            pf, qf = pf + vm[f] * vm[f] * shunts[row, 0], qf - vm[f] * vm[f] * shunts[row, 1]
+            pt, qt = pt + vm[t] * vm[t] * shunts[row, 2], qt - vm[t] * vm[t] * shunts[row, 3]
+        flows[0, row], flows[1, row] = base * pf, base * qf
+        flows[2, row], flows[3, row] = base * pt, base * qt
+        for kind in range(2):
+            drawn[kind, f] += flows[kind, row]
+            drawn[kind, t] += flows[2 + kind, row]
 
 
 @kernel
@@ -67,10 +74,10 @@ def audit_branch_limits(
     for k in range(len(rows)):
         row, f, t = rows[k], buses[k, 0], buses[k, 1]
         if 0.0 < branch[row, _RATE] < 1e10:
-            sent = math.sqrt(flows[0, row] ** 2 + flows[1, row] ** 2)
-            back = math.sqrt(flows[2, row] ** 2 + flows[3, row] ** 2)
+            pf, qf, pt, qt = flows[0, row], flows[1, row], flows[2, row], flows[3, row]
+            sent, back = math.sqrt(pf * pf + qf * qf), math.sqrt(pt * pt + qt * qt)
             if len(measures) and measures[row] == _ACTIVE:
-                sent, back = flows[0, row], flows[2, row]
+                sent, back = pf, pt
             elif len(measures) and measures[row] == _CURRENT:
                 sent, back = sent / abs(vm[f]), back / abs(vm[t])
             worst = max(worst, (max(sent, back) - branch[row, _RATE]) / base)
@@ -104,8 +111,9 @@ def audit_buses(
     mismatch = 0.0
     for k in range(len(rows)):
         row = rows[k]
-        active = drawn[0, row] + pd[row] + bus[row, _GS] * vm[row] ** 2
-        reactive = drawn[1, row] + qd[row] - bus[row, _BS] * vm[row] ** 2
+        square = vm[row] * vm[row]
+        active = drawn[0, row] + pd[row] + bus[row, _GS] * square
+        reactive = drawn[1, row] + qd[row] - bus[row, _BS] * square
         mismatch = _worse(mismatch, _worse(abs(active), abs(reactive)))
         violation = _worse(violation, _worse(bus[row, _VMIN] - vm[row], vm[row] - bus[row, _VMAX]))
     return mismatch, violation
