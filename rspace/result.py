@@ -11,7 +11,7 @@ from rspace.case.atomic import PathName
 from rspace.case.solved import with_columns
 from rspace.case.tables import Case
 from rspace.errors import InputError
-from rspace.ipm.record import Iteration, Status
+from rspace.ipm.record import CONVERGED, Iteration
 from rspace.opf.results.answer import Answer
 from rspace.opf.results.prices import PriceParts, split_prices
 from rspace.opf.results.sensitivity import Sensitivities
@@ -132,7 +132,7 @@ class Result(CaseViews):
         return {name: value for name, value in vars(self).items() if name != "_sensitivities"}
 
     def _optimum(self) -> Answer:
-        if self.status not in (Status.OPTIMAL, Status.ACCEPTABLE):
+        if self.status not in CONVERGED:
             raise InputError(f"this needs an optimum, but the solve ended as {self.status}")
         return self._answer
 

@@ -12,7 +12,7 @@ from rspace.ipm.monitor import Monitor
 from rspace.ipm.newton import Newton
 from rspace.ipm.point import Point
 from rspace.ipm.problem import KKTSystem, Problem, Start
-from rspace.ipm.record import Status
+from rspace.ipm.record import CONVERGED, UNSOLVED, Status
 from rspace_kernels.jit import Floats
 
 #: A point within this many tolerances is acceptable, once progress has stopped.
@@ -117,7 +117,7 @@ class _Run:
 
     def solution(self, status: Status) -> Solution:
         """Return the current point or, after a failure, an acceptable one seen earlier."""
-        if status in (Status.FAILED, Status.INFEASIBLE, Status.ACCEPTABLE) and self._best:
+        if status in (*UNSOLVED, Status.ACCEPTABLE) and self._best:
             return self._best
         point = self.point
         vectors = point.w, point.y, point.z, point.gradient
@@ -177,7 +177,7 @@ class _Run:
         elastic.leeway = 0.0  # restoration stays near the point
         run = _Run(elastic, elastic, start, self.monitor, Adaptive.name, restored)
         status = run.iterate()
-        if status not in (Status.OPTIMAL, Status.ACCEPTABLE):
+        if status not in CONVERGED:
             return status
         point.w[:] = run.point.w[:n]
         point.y[:] = 0.0

@@ -33,6 +33,11 @@ class Status(StrEnum):
     FAILED = "failed"
 
 
+#: A run that ends in neither of these was stopped by a limit or by Ctrl-C.
+CONVERGED = Status.OPTIMAL, Status.ACCEPTABLE
+UNSOLVED = Status.FAILED, Status.INFEASIBLE
+
+
 class Iteration(NamedTuple):
     """One iterate, and the step that led to it. Record 0 is the starting point."""
 

@@ -8,8 +8,9 @@ from rspace.ipm.loop import Leave, Solution, minimize, stay
 from rspace.ipm.monitor import Monitor
 from rspace.ipm.point import Point
 from rspace.ipm.problem import Start
-from rspace.ipm.record import Status
+from rspace.ipm.record import CONVERGED, UNSOLVED, Status
 from rspace.ipm.start import cold_start, warm_start
+from rspace.opf.solve.attempts import MOST_RESTORING
 from rspace.opf.solve.diagnosis import unpriced
 from rspace.opf.solve.rescale import rescaled
 from rspace.schedule.diagnosis import LeastViolation, find_lone_fault, find_short_period
@@ -18,10 +19,6 @@ from rspace.schedule.model import ScheduleModel
 from rspace.schedule.start import first_start
 from rspace.schedule.system import ScheduleSystem
 
-_UNSOLVED = (Status.FAILED, Status.INFEASIBLE)
-_CONVERGED = (Status.OPTIMAL, Status.ACCEPTABLE)
-#: After so many iterations of restoration, it is quicker to ask whether any point is feasible.
-_RESTORING = 15
 #: One period is tried alone, if after so many iterations a row is still off by so much. That pays
 #: with at least so many periods and rows.
 _PATIENCE, _FAR_FROM_FEASIBLE, _LONG, _LARGE = 20, 0.1, 8, 20_000
@@ -57,18 +54,18 @@ class Attempts:
     def _solve_from(self, start: Start) -> Outcome:
         monitor, doubt = self._monitor, _Doubt(self.model, self._system, self._monitor)
         last = self.run(start, monitor, monitor.options.barrier, doubt.leave)
-        if last.status in _UNSOLVED and doubt.verdict is None and doubt.least is None:
+        if last.status in UNSOLVED and doubt.verdict is None and doubt.least is None:
             try:
                 last = last._replace(status=doubt.seek_least("the iteration failed") or last.status)
             except KeyboardInterrupt:
                 return Outcome(last._replace(status=Status.INTERRUPTED))
-        if last.status in _UNSOLVED and doubt.verdict is not None:
+        if last.status in UNSOLVED and doubt.verdict is not None:
             return doubt.verdict
-        if last.status in _UNSOLVED and doubt.least is not None:
+        if last.status in UNSOLVED and doubt.least is not None:
             monitor.note("the iteration starts again from there, with the monotone barrier")
             near = cold_start(self.model, doubt.least.w, last.weight, 0.01)
             last = self.run(near, monitor, "monotone", stay)
-        if last.status in _UNSOLVED:
+        if last.status in UNSOLVED:
             return Outcome(last._replace(status=Status.FAILED))
         return Outcome(rescaled(self, self.model, monitor, last))
 
@@ -76,7 +73,7 @@ class Attempts:
         """Where a unit wastes energy by going both ways, close the lesser one and solve again."""
         monitor, relaxed_cost, found = self._monitor, outcome.solution.cost, []
         directions = Directions(self.model, _WASTE * monitor.options.tol)
-        while outcome.solution.status in _CONVERGED:
+        while outcome.solution.status in CONVERGED:
             last = outcome.solution
             directions.keep_waste(last.w)
             if not (wasteful := directions.wasteful(last.w)).any():
@@ -90,7 +87,7 @@ class Attempts:
             outcome = self._solve_from(
                 warm_start(self.model, last.w, last.y, last.z, last.weight, barrier)
             )
-        if found and outcome.solution.status in _CONVERGED:
+        if found and outcome.solution.status in CONVERGED:
             monitor.note(f"with both directions at once, the cost would be {relaxed_cost:.10g}")
         if found and outcome.reason:
             reason = f"The only plan found wastes energy: {found[0]}. With one direction at a time:"
@@ -124,7 +121,7 @@ class _Doubt:
             self._restored = monitor.restoring
             point.refresh(monitor.barrier)  # that solve has used the model's buffers
         is_clear = self.verdict is not None and not (self.least and self.least.collapsed)
-        return Status.FAILED if is_clear or restoring > _RESTORING else None
+        return Status.FAILED if is_clear or restoring > MOST_RESTORING else None
 
     def seek_least(self, reason: str) -> Status | None:
         """Set `least`, unless a limit or Ctrl-C prevents its end. Then return that status."""
@@ -133,10 +130,10 @@ class _Doubt:
             return limit
         monitor.note(f"{reason}, so a point of least violation is sought")
         least = LeastViolation(model, self._system, monitor)
-        if least.status not in (*_CONVERGED, *_UNSOLVED):
+        if least.status not in (*CONVERGED, *UNSOLVED):
             return least.status
         self.least = least
-        if least.status in _CONVERGED and not least.feasible:
+        if least.status in CONVERGED and not least.feasible:
             names = [*map(model.request.name_period, range(model.count))]
             solution = unpriced(least.w, model.rows, model.cost_at(least.w))
             self.verdict = Outcome(solution, least.describe(names))

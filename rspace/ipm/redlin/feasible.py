@@ -10,7 +10,7 @@ from rspace.ipm.monitor import Monitor
 from rspace.ipm.newton import DELTA_C
 from rspace.ipm.point import Point
 from rspace.ipm.problem import KKTSystem, Problem, Start
-from rspace.ipm.record import Status, Stopwatch
+from rspace.ipm.record import CONVERGED, UNSOLVED, Status, Stopwatch
 from rspace.ipm.redlin.first_control import FirstControl
 from rspace.ipm.redlin.projection import QUICK, TOLERANCE, Projection, StateEquation
 from rspace_kernels.jit import Floats
@@ -64,7 +64,7 @@ class _Journey:
                 f"in {search.iterations} uncounted iteration{'s' * (search.iterations > 1)}"
             )
         end = self._on_path(found)
-        if end.status not in (Status.FAILED, Status.INFEASIBLE) or self._recalled:
+        if end.status not in UNSOLVED or self._recalled:
             return end
         try:
             return self._detour(start, end)
@@ -103,7 +103,7 @@ class _Journey:
             return last._replace(status=limit)
         monitor.note("the feasible path ends here, so the iteration starts again without it")
         end = self._off_path(start)
-        if end.status not in (Status.OPTIMAL, Status.ACCEPTABLE):
+        if end.status not in CONVERGED:
             return last._replace(status=end.status)
         if not self._search.projects(end.w):
             return last._replace(status=Status.FAILED)

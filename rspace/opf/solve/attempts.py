@@ -4,14 +4,12 @@ from rspace.ipm.loop import Solution, stay
 from rspace.ipm.monitor import Monitor
 from rspace.ipm.point import Point
 from rspace.ipm.problem import Start
-from rspace.ipm.record import Status
+from rspace.ipm.record import CONVERGED, UNSOLVED, Status
 from rspace.opf.solve.diagnosis import LeastViolation
 from rspace.opf.solve.methods import Method
 from rspace.opf.solve.soft import polished, within_hard_limits
 from rspace.opf.solve.start import STARTS, start_near
 
-_UNSOLVED = (Status.FAILED, Status.INFEASIBLE)
-_CONVERGED = (Status.OPTIMAL, Status.ACCEPTABLE)
 #: A warm start that is not near its end after so many iterations is no better than a cold one.
 _WARM_ITERATIONS, _NEAR_END = 25, 1e-5
 #: The first steps of a warm start are often short. A jam counts only from this iteration on.
@@ -19,7 +17,7 @@ _WARM_JAM = 8
 #: Infeasible cases jam early. A later jam of a cold start more often shows a hard, feasible one.
 _EARLY = 40
 #: After so many iterations of restoration, it is quicker to ask whether any point is feasible.
-_RESTORING = 15
+MOST_RESTORING = 15
 
 
 def solve_model(method: Method, monitor: Monitor, warm: Start | None) -> tuple[Solution, str]:
@@ -47,7 +45,7 @@ class _Attempts:
     def from_warm(self, warm: Start) -> Solution | None:
         """Return None if a cold start has to follow."""
         last = self._method.run(warm, self._monitor, self._options.barrier, self._going_badly)
-        if last.status not in (*_UNSOLVED, Status.ACCEPTABLE):
+        if last.status not in (*UNSOLVED, Status.ACCEPTABLE):
             return last
         limit = self._announce("the warm start went badly, so a cold one follows")
         return last._replace(status=limit) if limit else None
@@ -58,7 +56,7 @@ class _Attempts:
         cold = method.whole.start(STARTS[self._options.start](model))
         self._restored, self._began = monitor.restoring, monitor.iterations
         last = method.run(cold, monitor, self._options.barrier, self._likely_infeasible)
-        if last.status not in _UNSOLVED:
+        if last.status not in UNSOLVED:
             return last
         if self.least is None and (status := self._seek_least("the iteration failed")):
             return last._replace(status=status)
@@ -71,7 +69,7 @@ class _Attempts:
             return last._replace(status=limit)
         near = start_near(model, self.least.solution.w[: model.bounds.shape[1]].copy())
         last = method.run(method.whole.start(near), monitor, "monotone", stay)
-        return last._replace(status=Status.FAILED if last.status in _UNSOLVED else last.status)
+        return last._replace(status=Status.FAILED if last.status in UNSOLVED else last.status)
 
     def _going_badly(self, point: Point) -> Status | None:
         monitor = self._monitor
@@ -90,7 +88,7 @@ class _Attempts:
                 return Status.INFEASIBLE
             self._restored += monitor.restoring - before
             monitor.note("that shows no clear infeasibility, so the main iteration goes on")
-        return Status.FAILED if monitor.restoring - self._restored > _RESTORING else None
+        return Status.FAILED if monitor.restoring - self._restored > MOST_RESTORING else None
 
     def _seek_least(self, reason: str) -> Status | None:
         """Set `least`, unless a limit or Ctrl-C prevents its end. Then return that status."""
@@ -101,14 +99,14 @@ class _Attempts:
             least = LeastViolation(model.network, model.load, self._monitor)
         except KeyboardInterrupt:
             return Status.INTERRUPTED
-        if least.status not in (*_CONVERGED, *_UNSOLVED):
+        if least.status not in (*CONVERGED, *UNSOLVED):
             return least.status
         self.least = least
         return None
 
     def _infeasible(self) -> bool:
         least = self.least
-        return least is not None and least.status in _CONVERGED and not least.feasible
+        return least is not None and least.status in CONVERGED and not least.feasible
 
     def _announce(self, next_strategy: str) -> Status | None:
         """Note the next strategy, or return the limit that leaves no room for it."""

@@ -9,7 +9,7 @@ from typing import Protocol
 from rspace.ipm.loop import Leave, Solution, stay
 from rspace.ipm.monitor import Monitor
 from rspace.ipm.problem import Problem, Start, is_fixed
-from rspace.ipm.record import Status
+from rspace.ipm.record import CONVERGED, Status
 from rspace.ipm.start import warm_start
 
 #: A weighted cost below this size may have been lost in the tolerance.
@@ -24,7 +24,7 @@ class Runner(Protocol):
 def rescaled(method: Runner, problem: Problem, monitor: Monitor, solution: Solution) -> Solution:
     """Return the solution itself, unless its dual error is large beside its cost."""
     options = monitor.options
-    while solution.status in (Status.OPTIMAL, Status.ACCEPTABLE):
+    while solution.status in CONVERGED:
         status, w, y, z, gradient, weight, cost, _ = solution
         size = weight * max(1.0, abs(cost))
         if size >= _SMALL:

@@ -8,7 +8,7 @@ import numpy as np
 from rspace.ipm.loop import ACCEPTABLE, Solution
 from rspace.ipm.monitor import Monitor
 from rspace.ipm.problem import Start
-from rspace.ipm.record import Status
+from rspace.ipm.record import CONVERGED, Status
 from rspace.opf.results.answer import Answer, Readout
 from rspace.opf.solve.attempts import solve_model
 from rspace.opf.solve.diagnosis import unpriced
@@ -65,7 +65,7 @@ def judge(
         f"The power mismatch is {mismatch:.1e} p.u. and the limit violation {violation:.1e} p.u."
     )
     worst = (violation if math.isnan(violation) else max(mismatch, violation)) / _AUDIT_TOLERANCES
-    if status in (Status.OPTIMAL, Status.ACCEPTABLE) and not worst <= tol:
+    if status in CONVERGED and not worst <= tol:
         status = Status.ACCEPTABLE if worst <= ACCEPTABLE * tol else Status.FAILED
     error = max(worst, solution.error)
     reason = _REASONS[status].format(tol=tol, error=error, iterations=monitor.iterations)

@@ -10,7 +10,7 @@ from rspace.ipm.loop import Solution, minimize, stay
 from rspace.ipm.monitor import Monitor
 from rspace.ipm.point import Point
 from rspace.ipm.problem import KKTSystem, Start
-from rspace.ipm.record import Status, Stopwatch
+from rspace.ipm.record import CONVERGED, Status, Stopwatch
 from rspace.ipm.redlin.feasible import follow_path
 from rspace.kkt.full import FullSystem
 from rspace.machine import usable_cores
@@ -25,7 +25,6 @@ from rspace.security.dispatch.folding import fold
 from rspace.security.dispatch.gradients import OutageGradients
 from rspace_kernels.jit import Floats
 
-SOLVED = Status.OPTIMAL, Status.ACCEPTABLE
 #: The next problem starts from this one's last iterate with a larger barrier. A start that is
 #: nearer to the bounds jams against them when the rows change.
 _WARM_BARRIER = 1e-2
@@ -77,10 +76,10 @@ class Master:
             start, options = self._attempt(attempt, centre, weight)
             start = problem.extend(start, border.central(start.w, weight, start.mu))
             solution, own = problem.split(self._minimize(problem, start, options))
-            if solution.status in (*SOLVED, Status.TIME_LIMIT, Status.INTERRUPTED):
+            if solution.status in (*CONVERGED, Status.TIME_LIMIT, Status.INTERRUPTED):
                 break
         y, step = own.y @ weights, bundle.step_to(solution.w)
-        if solution.status in SOLVED:
+        if solution.status in CONVERGED:
             self._last_step = step
             limits, place = np.unique(bundle.limits[rows.hinges], return_inverse=True)
             forces = np.bincount(place, y / weight)

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rspace.ipm.loop import Solution
-from rspace.ipm.record import Status, Stopwatch
+from rspace.ipm.record import CONVERGED, Status, Stopwatch
 from rspace.opf.model.network import Network
 from rspace.opf.model.problem import ACModel
 from rspace.options import Options
 from rspace.security.dispatch.assessor import Assessor, Candidate
 from rspace.security.dispatch.bundle import Bundle
 from rspace.security.dispatch.gradients import OutageGradients, Reach
-from rspace.security.dispatch.master import SOLVED, Master, Proposal
+from rspace.security.dispatch.master import Master, Proposal
 from rspace.security.dispatch.terms import BACK_OFF
 from rspace_kernels.jit import Flags, Floats, Ints
 
@@ -92,10 +92,10 @@ class Search:
             if self._limit is not None and self._watch.elapsed >= self._limit:
                 return Status.TIME_LIMIT
             status = self._step()
-            if status in SOLVED and not self._centre.complete and self._check():
+            if status in CONVERGED and not self._centre.complete and self._check():
                 status = None
             listener(self._record())
-            if status in SOLVED and self._best.solution.w is not self._centre.solution.w:
+            if status in CONVERGED and self._best.solution.w is not self._centre.solution.w:
                 return Status.ACCEPTABLE
             if status is not None:
                 return status
@@ -115,7 +115,7 @@ class Search:
         proposal = self.master.solve(bundle, centre.solution.w, self._damping * self._metric)
         if (status := proposal.solution.status) in (Status.TIME_LIMIT, Status.INTERRUPTED):
             return status
-        if status not in SOLVED:
+        if status not in CONVERGED:
             self._damping *= 100.0
             return Status.FAILED if self._damping > _MOST_DAMPING * self._first_damping else None
         binding = bundle.note_multipliers(proposal.multipliers)

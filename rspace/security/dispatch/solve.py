@@ -12,7 +12,7 @@ from rspace.case.load import Source, load_case
 from rspace.errors import InputError
 from rspace.ipm.loop import Solution
 from rspace.ipm.monitor import Monitor
-from rspace.ipm.record import Clock, Status, Stopwatch
+from rspace.ipm.record import CONVERGED, Clock, Status, Stopwatch
 from rspace.machine import usable_cores
 from rspace.opf.model.problem import ACModel
 from rspace.opf.results.answer import Answer
@@ -22,7 +22,6 @@ from rspace.report.progress import progress_report
 from rspace.report.summary import amount
 from rspace.result import Result
 from rspace.security.dispatch.assessor import Assessor, Candidate, Prices
-from rspace.security.dispatch.master import SOLVED
 from rspace.security.dispatch.result import NONE_BINDING, Outcome, SecureDispatch, ShadowPrices
 from rspace.security.dispatch.search import PATIENCE, STALLED, TOLERANCE, Search, Step
 from rspace.security.dispatch.terms import BACK_OFF
@@ -111,7 +110,7 @@ def solve_secure(
         )
     plain = solver.solve(warm_start=settings.warm_start)
     prices = Prices(float(settings.overload_price), float(settings.voltage_price))
-    if plain.status not in SOLVED:
+    if plain.status not in CONVERGED:
         message = f"The solve without outages ended as {plain.status}. {plain.message}"
         outcome = Outcome(
             plain.status, message, plain.objective, math.nan, *prices, 0, watch.elapsed
@@ -173,7 +172,7 @@ class _Run:
         answer, plain = self._answer_of(best.solution), self._plain
         audit, monitor = answer.audit, Monitor(self._options, self._watch)
         audited, remark = judge(best.solution, audit.mismatch, audit.violation, monitor)
-        if status in SOLVED and audited not in (Status.OPTIMAL, status):
+        if status in CONVERGED and audited not in (Status.OPTIMAL, status):
             status, message = audited, f"The base point misses its tolerance. {remark}"
         else:
             message = _REASONS[status]
