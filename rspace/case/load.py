@@ -50,7 +50,8 @@ def load_case(source: Source) -> Case:
         return build_case(_fields(source["mpc"] if is_wrapped else source, origin), "case", origin)
     if not isinstance(source, str | os.PathLike):
         kind = type(source).__name__
-        raise InputError(f"a case is a name, a path, a dictionary or a Case, not {kind}")
+        taken = "a name, a path, a dictionary, a pandapower network or a Case"
+        raise InputError(f"a case is {taken}, not {kind}")
     path = find_case(source)
     try:
         case = _read_case(path)

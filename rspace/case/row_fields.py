@@ -37,6 +37,14 @@ def labels_of(case: "Case", table: str) -> dict[str, list[str]]:
     }
 
 
+def name_row(case: "Case", table: str, row: int) -> str:
+    """Name a branch or a generator by its row from 1, and as the tool that it came from does."""
+    names = case.fields.get(_LABELS[table]["element"], ())
+    is_named = _length(names) == len(getattr(case, table))
+    kind = "generator" if table == "gen" else table
+    return f"{kind} {row + 1}" + (f" {str(names[row])!r}" if is_named else "")
+
+
 def out_of_step(case: "Case") -> list[str]:
     """Return a sentence for each field whose length is not that of its table."""
     sentences = []

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rspace.case.columns import Gen
+from rspace.case.row_fields import name_row
 from rspace.ipm.bound_rows import BoundRows
 from rspace.ipm.elastic import Elastic
 from rspace.ipm.loop import minimize
@@ -157,8 +158,9 @@ class LeastViolation:
         request, way = self._model.request, "up" if amount > 0 else "down"
         origin = f"period {period - 1}" if period else "its starting dispatch"
         return (
-            f"the ramp limit of {request.ramp[row]:g} MW per hour on generator {row + 1} "
-            f"(bus {request.case.gen[row, Gen.GEN_BUS]:.0f}) would have to rise by "
+            f"the ramp limit of {request.ramp[row]:g} MW per hour on "
+            f"{name_row(request.case, 'gen', row)} (bus {request.case.gen[row, Gen.GEN_BUS]:.0f}) "
+            "would have to rise by "
             f"{enough(amount / request.hours)}, to go {way} from {origin}"
         )
 

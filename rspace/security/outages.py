@@ -96,7 +96,8 @@ class OutageList(Sequence[Outage]):
         outages, rows_of = list(outages), _rows_by_name(case)
         for k, outage in enumerate(outages):
             if not isinstance(outage, Outage):
-                raise InputError(f"outages[{k}] must be an rspace.Outage, not {outage!r}")
+                wanted = "an rspace.Outage, such as rspace.Outage(branches=[9])"
+                raise InputError(f"outages[{k}] must be {wanted}, not {outage!r}")
             outages[k] = _with_rows(case, outage, rows_of, f"outages[{k}]")
             check_rows(case, outages[k], f"outages[{k}]")
         branches = Members.of([outage.branches for outage in outages])

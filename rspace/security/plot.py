@@ -69,6 +69,7 @@ def draw_bars(axes: Any, names: list[str], values: Floats, label: str, width: in
     axes.barh(places, values, color=figure.ORANGE)
     axes.set_yticks(places, [figure.literal(name, width) for name in names])
     axes.set(xlabel=label, ylim=(BARS - 0.5, -0.5))
+    axes.locator_params(axis="x", nbins=4)
 
 
 def _draw_elements(axes: Any, before: Floats, after: Floats, first: int) -> None:

@@ -426,3 +426,13 @@ def test_to_ppc_gets_a_warning_and_keeps_the_branches_shunts(net):
     with warnings.catch_warnings(action="ignore"):
         pp.runpp(net, numba=False)
     assert_allclose(result.pg[0], net.res_ext_grid.p_mw[0], atol=1e-5)
+
+
+def test_a_diagnosis_names_the_element():
+    net = pp.create_empty_network()
+    source, sink = pp.create_buses(net, 2, 20.0, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_ext_grid(net, source, **ranges((0, 50), (-50, 50)))
+    pp.create_line(net, source, sink, 1.0, CABLE, index=7, max_loading_percent=10)
+    pp.create_load(net, sink, 5.0)
+    pp.create_poly_cost(net, 0, "ext_grid", 10.0)
+    assert "on branch 1 'line 7' (bus 0 to 1) would have to rise" in rspace.solve(net).message

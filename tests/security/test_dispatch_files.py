@@ -39,6 +39,20 @@ def test_text_says_what_security_costs_what_binds_and_what_is_left(found):
     assert "<b>" not in found._repr_html_() and "&lt;b&gt;" in found._repr_html_()
 
 
+def test_text_states_the_load_that_a_secure_dispatch_loses():
+    isolate_bus_5 = rspace.Outage(branches=[2, 3])
+    found = rspace.solve_secure("case9", [isolate_bus_5, rspace.Outage(branches=[6])])
+    assert found.secure
+    for text in (str(found), found._repr_html_()):
+        assert "up to 90.00 MW of load, by 1 outage" in text
+
+
+def test_the_plot_ranks_the_binding_limits_by_what_it_draws(found):
+    widths = [bar.get_width() for bar in found.plot().axes[2].patches]
+    worth = 0.01 * found.binding["limit"] * found.binding["shadow_price"]
+    assert widths == pytest.approx(sorted(worth, reverse=True))
+
+
 @pytest.mark.parametrize("suffix", [".h5", ".json"])
 def test_a_saved_dispatch_opens_whole(found, tmp_path, suffix):
     found.save(path := tmp_path / f"dispatch{suffix}")

@@ -35,15 +35,11 @@ def draw(found: "SecureDispatch") -> "Figure":
     penalty.set_ylim(bottom=0.0)
     figure.legend(penalty)
 
-    rows, outcome = found._binding_columns(BARS), found._outcome
-    names = [f"{label}: {name}" for label, name in zip(rows["label"], rows["element"], strict=True)]
-    draw_bars(
-        binding,
-        names,
-        0.01 * rows["limit"] * rows["shadow_price"],
-        "per hour, for 1% of the limit",
-        44,
-    )
+    rows, outcome = found._binding_columns(), found._outcome
+    worth = 0.01 * rows["limit"] * rows["shadow_price"]
+    dearest = largest(worth, BARS)
+    names = [f"{rows['label'][k]}: {rows['element'][k].partition(', bus ')[0]}" for k in dearest]
+    draw_bars(binding, names, worth[dearest], "per hour, for 1% of the limit", 44)
     by_outage = report.penalty(outcome.overload_price, outcome.voltage_price)
     worst = largest(by_outage, BARS)
     draw_bars(left, [report.outages[k].name for k in worst], by_outage[worst], "per hour")

@@ -9,6 +9,7 @@ from rspace.report.summary import headline as status_line
 from rspace.report.text import printable
 from rspace.security import views
 from rspace.security.tables import UNITS
+from rspace_kernels.jit import Floats
 
 if TYPE_CHECKING:
     from rspace.security.dispatch.result import SecureDispatch
@@ -33,9 +34,17 @@ def facts_of(found: "SecureDispatch") -> list[tuple[str, str]]:
         ("Security", f"{amount(found.security_cost)} per hour over the plain optimum{share}"),
         ("Penalty", f"{amount(found.penalty) if found.penalty else 0} per hour"),
         ("Outages", views.headline(found.report).removeprefix(f"{found.case.name}: ")),
+        *_lost_load(found.report.lost_load),
         ("Search", f"{summary['steps']} steps, {summary['sweeps']} sweeps of all outages"),
         time,
     ]
+
+
+def _lost_load(lost: Floats) -> Iterator[tuple[str, str]]:
+    """Load that is cut off is no violation, so the verdict alone would hide it."""
+    if count := int((lost > 0.0).sum()):
+        outages = f"{count:,} outage" + "s" * (count != 1)
+        yield "Cut off", f"up to {amount(lost.max())} MW of load, by {outages}"
 
 
 def describe(found: "SecureDispatch") -> str:

@@ -8,6 +8,7 @@ from functools import partial
 
 from rspace.case.columns import Branch
 from rspace.case.extras import Measure, measures
+from rspace.case.row_fields import name_row
 from rspace.case.tables import Case
 from rspace.opf.model.builder import ModelBuilder
 from rspace.opf.model.groups import Label, Relaxation, Space, enough
@@ -26,8 +27,8 @@ def add_flow_limits(model: ModelBuilder) -> None:
 
 
 def name_branch(case: Case, row: int) -> str:
-    branch = case.branch[row]
-    return f"branch {row + 1} (bus {branch[Branch.F_BUS]:.0f} to {branch[Branch.T_BUS]:.0f})"
+    start, end = case.branch[row, [Branch.F_BUS, Branch.T_BUS]]
+    return f"{name_row(case, 'branch', row)} (bus {start:.0f} to {end:.0f})"
 
 
 def _explain(end: str, case: Case, row: int, excess: float) -> str:

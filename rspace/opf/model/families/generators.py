@@ -6,6 +6,7 @@ import numpy as np
 
 from rspace.case.columns import Gen
 from rspace.case.generators import dispatchable_loads
+from rspace.case.row_fields import name_row
 from rspace.case.tables import Case
 from rspace.opf.model.builder import ACTIVE, REACTIVE, ModelBuilder, Priced
 from rspace.opf.model.groups import Label, Relaxation, enough
@@ -45,6 +46,6 @@ def generator_relaxation(what: str) -> Relaxation:
 
 def _explain(what: str, case: Case, row: int, excess: float) -> str:
     return (
-        f"the {what} of generator {row + 1} (bus {case.gen[row, Gen.GEN_BUS]:.0f}) "
+        f"the {what} of {name_row(case, 'gen', row)} (bus {case.gen[row, Gen.GEN_BUS]:.0f}) "
         f"would have to give by {enough(excess * case.base_mva)} MVA"
     )
