@@ -41,6 +41,30 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     assert done.stdout.split() == ["None", "3.0"], done.stderr
 
 
+def test_a_new_kernel_can_call_one_from_the_cache(tmp_path):
+    (tmp_path / "pair.py").write_text(
+        "from rspace_kernels.jit import kernel\n"
+        "@kernel\ndef inner(x): return 3 * x\n"
+        "@kernel\ndef outer(x): return inner(x) + 1\n"
+    )
+
+    def run(call):
+        hits = "[len(f.stats.cache_hits) for f in (inner, outer)]"
+        done = subprocess.run(
+            [sys.executable, "-c", f"from pair import inner, outer; print({call}, *{hits})"],
+            cwd=tmp_path,
+            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout.split()
+
+    assert run("inner(2.0)") == ["6.0", "0", "0"]
+    assert run("outer(2.0)") == ["7.0", "1", "0"]
+    assert run("outer(3.0)") == ["10.0", "0", "1"]
+
+
 @pytest.mark.parametrize(
     ("package", "version", "machine", "allowed"),
     [

@@ -45,8 +45,8 @@ def _compile(function: Function, fastmath: set[str]) -> Function:
     # notice edits to the kernel modules that the file imports from.
     function.__qualname__ += "_" + imports_digest(function.__module__)
     cached = cache_folder() is not None
-    options: dict[str, Any] = _LEAN | ({"pipeline_class": LeanCompiler} if CHECKED else {})
-    dispatcher: Any = njit(cache=cached, nogil=True, fastmath=fastmath, **options)(function)
+    options: dict[str, Any] = {"pipeline_class": LeanCompiler} if CHECKED else {"cache": cached}
+    dispatcher: Any = njit(nogil=True, fastmath=fastmath, **_LEAN, **options)(function)
     if cached and CHECKED and dispatcher is not function:
         dispatcher._cache = QuickCache(function)
     return dispatcher

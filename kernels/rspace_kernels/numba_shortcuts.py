@@ -4,11 +4,13 @@ So they are taken on the releases that they were checked with, and others go the
 """
 
 from contextlib import suppress
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from llvmlite import binding, ir
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.typed_passes import NopythonRewrites
@@ -19,11 +21,37 @@ CHECKED = numba.version_info.short in {(0, 68)}
 _UNUSED = NopythonRewrites, InlineClosureLikes
 
 
+class _BitcodeApart(CompileResultCacheImpl):
+    """Parses a kernel's bitcode only when a caller is compiled. It is most of the time to load.
+
+    All that Numba reads from it otherwise is the name of the entry point.
+    """
+
+    def reduce(self, compiled: Any) -> Any:
+        (name, kind, (machine_code, bitcode)), *rest = super().reduce(compiled)
+        entry = _bitcode_defining(compiled.fndesc.llvm_cpython_wrapper_name)
+        return bitcode, ((name, kind, (machine_code, entry)), *rest)
+
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        bitcode, rest = payload
+        compiled = super().rebuild(target_context, rest)
+        compiled.library._get_module_for_linking = partial(binding.parse_bitcode, bitcode)
+        return compiled
+
+
+def _bitcode_defining(name: str) -> bytes:
+    module, byte = ir.Module(), ir.IntType(8)
+    ir.GlobalVariable(module, byte, name).initializer = byte(0)
+    return binding.parse_assembly(str(module)).as_bitcode()
+
+
 class QuickCache(FunctionCache):
     """Loads machine code without loading Numba's compiler, which takes longer than a small solve.
 
     Kernels without reference counts need nothing that the compiler sets up.
     """
+
+    _impl_class = _BitcodeApart
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with self._guard_against_spurious_io_errors():
