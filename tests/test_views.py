@@ -92,6 +92,12 @@ def test_users_text_stays_text_in_html(result):
     assert "b" not in page.tags and page.text.count(MARKUP) == 8
 
 
+def test_the_numbers_of_a_column_have_equal_decimals():
+    table = frame({"limit": [1.06, 150.0, np.nan], "pg": [-0.0, 1234.5, 2.0]}, "row", list("abc"))
+    text = Page(html.card("", [], {"": table})).text
+    assert text == "rowlimitpg" + "a1.06000.00" + "b150.00001,234.50" + "c2.00"
+
+
 def test_users_text_stays_text_in_a_figure(result, tmp_path):
     import matplotlib
 

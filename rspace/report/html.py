@@ -1,6 +1,7 @@
 """The view of a result in a notebook. Whatever passes through here stays text."""
 
 import html
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -40,11 +41,22 @@ def _frame(caption: str, frame: Any) -> str:
         shown = shown.reset_index(allow_duplicates=True)
     sides = ["right" if dtype.kind in "iuf" else "left" for dtype in shown.dtypes]
     rows = ["".join(_cell("th", *pair) for pair in zip(shown.columns, sides, strict=True))]
-    for row in shown.itertuples(index=False, name=None):
+    columns = [_with_equal_decimals(column.tolist()) for _, column in shown.items()]
+    for row in zip(*columns, strict=True):
         rows.append("".join(_cell("td", *pair) for pair in zip(row, sides, strict=True)))
     if len(frame) > ROWS:
         caption += f" ({ROWS} of {len(frame):,})"
     return f"<em>{escape(caption)}</em>{_table(rows)}"
+
+
+def _with_equal_decimals(column: list[object]) -> list[object]:
+    """Spell a column's floats with two decimals, or four if one is as small as per-unit values."""
+    small = any(isinstance(value, float) and 0 < abs(value) < 2 for value in column)
+
+    def spell(value: float) -> str:
+        return "" if math.isnan(value) else f"{value:z,.{4 if small else 2}f}"
+
+    return [spell(value) if isinstance(value, float) else value for value in column]
 
 
 def _table(rows: list[str]) -> str:
@@ -53,6 +65,4 @@ def _table(rows: list[str]) -> str:
 
 
 def _cell(tag: str, value: object, side: str) -> str:
-    if isinstance(value, float):
-        value = "" if value != value else f"{value:z,.{2 if abs(value) >= 2 else 4}f}"
     return f'<{tag} style="{_CELL.format(side)}">{escape(value)}</{tag}>'
