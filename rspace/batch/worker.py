@@ -23,7 +23,7 @@ def serve() -> None:
     requests: SimpleQueue[Any] = SimpleQueue()
     source = os.fdopen(os.dup(0), "rb")
     # On Windows a library that is being loaded inspects the standard input, and would wait behind
-    # the listener's read (NumPy's issue 24290).
+    # the listener's read, as NumPy's import is known to.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=_listen, args=(source, requests), daemon=True).start()
     job, place = requests.get()
